@@ -8,15 +8,15 @@ import {
   EMPTY,
   FAST,
   GLOBAL,
-  interleave,
   KEY_OBJECT,
-  load,
   NONE,
+  race,
   RECIPE,
   share,
   shareWithError,
   spawnContender,
   STOCK,
+  WARM_UP,
 } from './http.mjs';
 import {
   ALGORITHMS,
@@ -36,8 +36,9 @@ import {
 } from './shared.mjs';
 import { verifyRow } from './verify.mjs';
 
+const GUARDED = CONTENDERS.filter((name) => name !== NONE);
 const cell = (values) => `${whole(median(values))} ${spread(values)}`;
-const rows = { live: [], fresh: [], ratios: [], verify: [] };
+const rows = { live: [], ratios: [], verify: [] };
 const [shares, startUps] = [{}, Object.fromEntries(CONTENDERS.map((name) => [name, []]))];
 
 const cases = [];
@@ -58,39 +59,31 @@ for (const adapter of ['Express', 'Fastify']) {
   for (const { algorithm, keys, liveFile, freshFile } of cases) {
     console.error(`${algorithm} on ${adapter}…`);
     const headline = algorithm === 'HS256';
-    const servers = [];
-    for (const name of [...CONTENDERS, EMPTY]) {
+    const names = headline ? [...CONTENDERS, EMPTY] : GUARDED;
+    for (const name of names) {
       if (headline) started.set(name, spawnContender(adapter, name));
-      const server = started.get(name);
-      await server.use(algorithm, keys);
-      if (headline) startUps[name]?.push(server.startUp);
-      await load(server, liveFile, 200, headline ? 3 : 0.5);
-      servers.push(server);
+      const { startUp } = await started.get(name).use(algorithm, keys);
+      if (headline) startUps[name]?.push(startUp);
     }
-
-    const live = await interleave(servers, liveFile, headline ? 24 : 8);
-    const fresh = await interleave(servers.slice(0, CONTENDERS.length), freshFile, 4);
-    for (const [mode, rates] of Object.entries({ live, fresh }))
-      rows[mode].push([adapter, algorithm, ...Object.values(rates).map(cell)]);
+    const serving = (list) => list.map((name) => started.get(name));
+    const rounds = headline ? { warmUp: WARM_UP, rounds: 7 } : { warmUp: 2, rounds: 4 };
+    const rates = await race(serving(names), liveFile, rounds);
+    const live = Object.fromEntries(names.map((name, index) => [name, rates[index]]));
+    const fresh = await race(serving([GLOBAL, FAST]), freshFile, { warmUp: 2, rounds: 3 });
+    rows.live.push([adapter, algorithm, ...GUARDED.map((name) => cell(live[name]))]);
+    const pairs = [
+      [live[GLOBAL], live[FAST]],
+      [live[STOCK], live[RECIPE]],
+      [live[STOCK], live[KEY_OBJECT]],
+      fresh,
+    ];
+    rows.ratios.push([adapter, algorithm, ...pairs.map((pair) => shareWithError(...pair))]);
+    if (!headline) continue;
     // Equal processes differ by some percent. One slow baseline must not flatter everyone else.
     const limit = share(live[EMPTY], live[NONE]) > 1 ? EMPTY : NONE;
-    const pairs = [
-      [GLOBAL, limit],
-      [GLOBAL, FAST],
-      [STOCK, RECIPE],
-      [STOCK, KEY_OBJECT],
-    ];
-    rows.ratios.push([
-      adapter,
-      algorithm,
-      ...pairs.map(([ours, theirs]) => shareWithError(live[ours], live[theirs])),
-      shareWithError(fresh[GLOBAL], fresh[FAST]),
-    ]);
-    if (headline) {
-      shares[adapter] = Object.fromEntries(
-        CONTENDERS.slice(1).map((name) => [name, share(live[name], live[limit])]),
-      );
-    }
+    shares[adapter] = Object.fromEntries(
+      GUARDED.map((name) => [name, share(live[name], live[limit])]),
+    );
   }
   await Promise.all([...started.values()].map((server) => server.stop()));
 }
@@ -130,13 +123,12 @@ for (const name of Object.keys(STORES))
   refreshes.push((await withStore(name, refreshRate)) ?? 'not run');
 
 const sections = [
-  heading('Request figures', 'npm run bench'),
+  heading('Request figures', 'npm run bench -- algorithms'),
   table(
     'Ratios',
     [
       'adapter',
       'algorithm',
-      'global / no authentication',
       'global / fast-jwt',
       'AuthGuard / recipe',
       'AuthGuard / recipe + KeyObject',
@@ -144,16 +136,7 @@ const sections = [
     ],
     rows.ratios,
   ),
-  table(
-    'Requests per second, 1,000 live tokens',
-    ['adapter', 'algorithm', ...CONTENDERS, EMPTY],
-    rows.live,
-  ),
-  table(
-    'Requests per second, every token new',
-    ['adapter', 'algorithm', ...CONTENDERS],
-    rows.fresh,
-  ),
+  table('Requests per second, 1,000 live tokens', ['adapter', 'algorithm', ...GUARDED], rows.live),
   table(
     'Microseconds to verify',
     [

@@ -2,7 +2,7 @@
 import { readFileSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { install, scratchFolder } from '../scripts/shell.mjs';
-import { load, requests, shareWithError, spawnContender } from './http.mjs';
+import { race, requests, shareWithError, spawnContender, WARM_UP } from './http.mjs';
 import {
   heading,
   median,
@@ -63,19 +63,16 @@ async function compare(AUTH_STORE_URL) {
     const server = Object.assign(spawnContender('Fastify', name), {
       label,
       number: servers.length,
-      guarded: [],
       logins: [],
     });
     await server.use('HS256', { settings: { ...keys.settings, AUTH_STORE_URL, FOLDER, ...own } });
     const headers = [];
     for (let user = 0; user < USERS; user++) headers.push(await enter(server, 'register', user));
     server.sent = requests(`sessions-${server.number}`, headers);
-    await load(server, server.sent, 200, 4);
     servers.push(server);
   }
-  for (let round = 0; round < 6; round++)
-    for (const server of rotated(servers, round))
-      server.guarded.push(await load(server, server.sent, 200, 0.5));
+  const rates = await race(servers, undefined, { warmUp: WARM_UP + 2, rounds: 6 });
+  servers.forEach((server, index) => (server.guarded = rates[index]));
   for (let round = 0; round < 3; round++)
     for (const server of rotated(servers, round)) server.logins.push(await loginRate(server));
   await Promise.all(servers.map((server) => server.stop()));

@@ -7,6 +7,7 @@ import {
   Controller,
   Get,
   HttpCode,
+  Logger,
   Module,
   Post,
   Req,
@@ -14,10 +15,11 @@ import {
   UseGuards,
 } from '@nestjs/common';
 import { ConfigModule } from '@nestjs/config';
-import { APP_GUARD, NestFactory } from '@nestjs/core';
+import { APP_GUARD, APP_INTERCEPTOR, NestFactory } from '@nestjs/core';
 
 const [adapter, contender] = process.argv.slice(2);
 let algorithm, key, settings, app;
+let requests = 0;
 
 // If a full collection happens to find no tick object alive, process.nextTick stays about 5% of a
 // request slower for the life of the process. Holding one takes that luck out, for every contender.
@@ -68,6 +70,19 @@ async function gatehouse(stockGuard, options = {}) {
   return { imports: [AuthModule.forRoot(options)], guard: stockGuard && AuthGuard('jwt'), prepare };
 }
 
+/** What Nest itself charges for a guard, an interceptor, and a line as long as an audit event's. */
+function bare({ interceptor, line }) {
+  const [logger, text] = [new Logger('Audit'), 'x'.repeat(300)];
+  const canActivate = (context) => Boolean(requestOf(context));
+  const intercept = (_, next) => (line && logger.log(text), next.handle());
+  return {
+    providers: [
+      { provide: APP_GUARD, useValue: { canActivate } },
+      ...(interceptor ? [{ provide: APP_INTERCEPTOR, useValue: { intercept } }] : []),
+    ],
+  };
+}
+
 const SETUPS = {
   none: () => ({}),
   recipe: () => recipe(key),
@@ -111,14 +126,15 @@ const SETUPS = {
     }
     return { ...ours, prepare };
   },
+  'empty enhancers': () => bare({ interceptor: true }),
+  'empty enhancers + line': () => bare({ interceptor: true, line: true }),
+  'gatehouse public': () => gatehouse(false, { defaultDeny: false }),
+  'gatehouse unaudited': () => gatehouse(false, { audit: { requests: 'marked' } }),
+  'gatehouse without sinks': () => gatehouse(false, { audit: { sinks: [] } }),
   'better-auth': async () => (await import('./better-auth-app.mjs')).betterAuthApp(settings),
   'gatehouse routes': () => gatehouse(false, { routes: { register: true } }),
   // A second app that checks nothing.
-  'empty guard': () => ({
-    providers: [
-      { provide: APP_GUARD, useValue: { canActivate: (context) => Boolean(requestOf(context)) } },
-    ],
-  }),
+  'empty guard': () => bare({}),
 };
 
 async function start() {
@@ -161,11 +177,16 @@ async function start() {
       : (await import('@nestjs/platform-express')).ExpressAdapter;
   app = await NestFactory.create(AppModule, new Platform());
   await app.listen(0, '127.0.0.1');
+  app.getHttpServer().on('request', () => requests++);
   const startUp = performance.now();
   return { url: `${await app.getUrl()}/profile`, startUp, made: await prepare?.(app) };
 }
 
 process.on('message', async (message) => {
+  if (message === 'tally') {
+    const { user, system } = process.cpuUsage();
+    return void process.send({ requests, seconds: (user + system) / 1e6 });
+  }
   ({ algorithm, verifyWith: key, settings } = message);
   await app?.close();
   process.send(await start());

@@ -1,10 +1,10 @@
-import { execFile, spawn } from 'node:child_process';
-import { randomInt } from 'node:crypto';
+import { spawn } from 'node:child_process';
 import { once } from 'node:events';
 import { writeFileSync } from 'node:fs';
 import { join } from 'node:path';
-import { promisify } from 'node:util';
-import { CACHE_SIZE, scratch } from './shared.mjs';
+import { text } from 'node:stream/consumers';
+import { setTimeout as sleep } from 'node:timers/promises';
+import { CACHE_SIZE, rotated, scratch } from './shared.mjs';
 
 export const [NONE, RECIPE, KEY_OBJECT, FAST, GLOBAL, STOCK, EMPTY] = [
   'none',
@@ -17,10 +17,13 @@ export const [NONE, RECIPE, KEY_OBJECT, FAST, GLOBAL, STOCK, EMPTY] = [
 ];
 export const CONTENDERS = [NONE, RECIPE, KEY_OBJECT, FAST, GLOBAL, STOCK];
 const CONNECTIONS = 32;
-/** Seconds. A shared machine's speed drifts, and in short turns the contenders meet the same drift. */
-const SLICE = 0.2;
+/** Milliseconds. A shared machine's speed drifts, and in short turns the contenders meet the same drift. */
+const TURN = 50;
+const TURNS_IN_ROUND = 10;
+/** Rounds. A new process, or one that meets a new kind of request, has settled after about four. */
+export const WARM_UP = 6;
 
-/** What `load` sends: one of these headers in each request, and `body` if it is to POST. */
+/** What `race` sends: one of these headers in each request, and `body` if it is to POST. */
 export function requests(name, headers, body) {
   const path = join(scratch, name);
   writeFileSync(path, headers.join('\n'));
@@ -42,59 +45,70 @@ export function spawnContender(adapter, name, node = process.execPath) {
     stdio: ['ignore', 'ignore', 'inherit', 'ipc'],
   });
   const exited = once(child, 'exit');
+  async function ask(message) {
+    child.send(message);
+    const [answer] = await Promise.race([once(child, 'message'), exited]);
+    if (typeof answer !== 'object' || !answer) throw new Error(`${name} has stopped.`);
+    return answer;
+  }
   const server = {
     name,
-    async use(algorithm, keys) {
-      child.send({ algorithm, ...keys });
-      const [ready] = await Promise.race([once(child, 'message'), exited]);
-      if (!ready?.url) throw new Error(`${name} did not start.`);
-      Object.assign(server, ready, { positions: {} });
-    },
+    use: async (algorithm, keys) => Object.assign(server, await ask({ algorithm, ...keys })),
+    tally: () => ask('tally'),
     stop: () => (child.disconnect(), exited),
   };
   return server;
 }
 
-/** Requests per second. Each run goes on in the token file where the last one stopped. */
-export async function load(server, { path: file, body }, status = 200, seconds = SLICE) {
-  const position = server.positions[file] ?? 0;
-  const args = [
-    '-c',
-    '1',
-    'wrk',
-    '-t1',
-    `-c${CONNECTIONS}`,
-    `-d${Math.ceil(seconds) + 10}s`,
-    '--timeout=10s',
-    '-s',
-    'bench/tokens.lua',
-    server.url,
-    '--',
-    file,
-    position,
-    status,
-    seconds,
-    ...(body ? [body] : []),
-  ];
-  const { stdout } = await promisify(execFile)('taskset', args.map(String));
-  const run = JSON.parse(stdout.trim().split('\n').at(-1));
-  if (run.failed > 0)
-    throw new Error(`${server.name}: ${run.failed} of ${run.sent} answers were not ${status}.`);
-  if (run.seconds === 0) throw new Error(`${server.name} stopped answering.`);
-  server.positions[file] = position + run.sent;
-  return run.counted / run.seconds;
+const running = new Set();
+process.on('exit', () => running.forEach((child) => child.kill('SIGKILL')));
+
+/** A wrk that keeps its connections, and sends only in its turns. */
+function client(server, { path, body }, status) {
+  const wrk = `-c 1 wrk -t1 -c${CONNECTIONS} -d1h --timeout=30s -s bench/tokens.lua`.split(' ');
+  const child = spawn('taskset', [...wrk, server.url, '--', path, status, ...(body ? [body] : [])]);
+  const output = text(child.stdout);
+  running.add(child);
+  child.kill('SIGSTOP');
+  return {
+    async turn() {
+      child.kill('SIGCONT');
+      await sleep(TURN);
+      child.kill('SIGSTOP');
+    },
+    async end() {
+      child.kill('SIGCONT');
+      // wrk ends only when its main thread is the one that gets the signal.
+      const asking = setInterval(() => child.kill('SIGINT'), TURN);
+      const { answered, failed } = JSON.parse((await output).trim().split('\n').at(-1));
+      clearInterval(asking);
+      running.delete(child);
+      if (failed > 0 || answered === 0)
+        throw new Error(`${server.name}: ${failed} of ${answered} answers were not ${status}.`);
+    },
+  };
 }
 
-/** Each contender's rate in each round, after one round that is not counted. The order is random. */
-export async function interleave(servers, file, rounds, status) {
-  const rates = Object.fromEntries(servers.map(({ name }) => [name, []]));
-  for (let round = 0; round <= rounds; round++) {
-    for (const waiting = [...servers]; waiting.length > 0;) {
-      const [server] = waiting.splice(randomInt(waiting.length), 1);
-      const rate = await load(server, file, status);
-      if (round > 0) rates[server.name].push(rate);
-    }
+/**
+ * For each server, its requests per second of CPU time in each round. A round gives each server half
+ * a second, and so does each of the `warmUp` rounds, which are not counted. Without `sent`, each
+ * server gets its own.
+ */
+export async function race(servers, sent, { status = 200, warmUp = 1, rounds }) {
+  const clients = servers.map((server) => client(server, sent ?? server.sent, status));
+  const rates = servers.map(() => []);
+  let before;
+  for (let round = 0; round < warmUp + rounds; round++) {
+    for (let turn = 0; turn < TURNS_IN_ROUND; turn++)
+      for (const next of rotated(clients, round)) await next.turn();
+    const after = await Promise.all(servers.map((server) => server.tally()));
+    if (round >= warmUp)
+      after.forEach(({ requests, seconds }, index) =>
+        rates[index].push((requests - before[index].requests) / (seconds - before[index].seconds)),
+      );
+    before = after;
   }
+  await Promise.all(clients.map((one) => one.end()));
   return rates;
 }
 

@@ -9,18 +9,18 @@ import {
   EMPTY,
   FAST,
   GLOBAL,
-  interleave,
-  load,
   NONE,
+  race,
   RECIPE,
   requests,
   share,
   shareWithError,
   spawnContender,
+  WARM_UP,
 } from './http.mjs';
 import { heading, issueTokens, MEMBERS, newKeys, save, startModule, table } from './shared.mjs';
 
-const ROUNDS = 12;
+const ROUNDS = 8;
 const keys = newKeys('HS256');
 
 /** Both cookies, as a browser sends them. */
@@ -40,50 +40,52 @@ async function cookies(name, settings) {
 }
 
 const tokens = await issueTokens(keys.settings, 1000);
-const sent = bearers('get', tokens);
+const [get, post] = [bearers('get', tokens), bearers('post', tokens, '{"name":"Ann"}')];
+const forged = bearers('forged', await issueTokens(newKeys('HS256').settings, 1000));
 const AUTH_COOKIE_KEYS = randomBytes(32).toString('hex');
-const PATHS = {
-  'bearer GET': { sent },
-  'small POST, audited to the Logger': { sent: bearers('post', tokens, '{"name":"Ann"}') },
-  'GET with an async `validate`': { sent, ours: 'gatehouse validate' },
-  'GET with cookies': await cookies('plain', { AUTH_COOKIES: 'all' }),
-  'GET with encrypted cookies': await cookies('sealed', { AUTH_COOKIES: 'all', AUTH_COOKIE_KEYS }),
-  'API key, seen before': { ours: 'gatehouse API keys' },
-  '`recipe: true` / the stock recipe': { sent, ours: 'gatehouse recipe', against: [RECIPE] },
-  // Last, so that refusing has no say in how the other paths are optimised.
-  'forged tokens, each audited / a fast-jwt guard': {
-    sent: bearers('forged', await issueTokens(newKeys('HS256').settings, 1000)),
-    against: [FAST],
-    status: 401,
-  },
-};
+const plain = await cookies('plain', { AUTH_COOKIES: 'all' });
+const sealed = await cookies('sealed', { AUTH_COOKIES: 'all', AUTH_COOKIE_KEYS });
 
 async function measure(adapter, node) {
-  const servers = new Map();
-  async function serving(name, settings) {
-    const label = `${name} ${JSON.stringify(settings)}`;
-    if (servers.has(label)) return servers.get(label);
-    const server = spawnContender(adapter, name, node);
-    await server.use('HS256', { ...keys, settings: { ...keys.settings, ...settings } });
-    return servers.set(label, server).get(label);
+  const started = [];
+  function start(name, settings) {
+    started.push(spawnContender(adapter, name, node));
+    return started.at(-1).use('HS256', { ...keys, settings: { ...keys.settings, ...settings } });
   }
-  const cells = [];
-  for (const { ours = GLOBAL, against = [NONE, EMPTY], settings, status, ...path } of Object.values(
-    PATHS,
-  )) {
-    const all = await Promise.all([
-      serving(ours, settings),
-      ...against.map((name) => serving(name)),
-    ]);
-    const sent = path.sent ?? bearers('keys', all[0].made);
-    for (const server of all)
-      await load(server, sent, status, Object.keys(server.positions).length > 0 ? 0.5 : 2.5);
-    const rates = await interleave(all, sent, ROUNDS, status);
-    // Equal processes differ by some percent. One slow baseline must not flatter us.
-    const [theirs] = against.map((name) => rates[name]).sort((a, b) => share(b, a) - 1);
-    cells.push(shareWithError(rates[ours], theirs));
+  const names = [NONE, EMPTY, GLOBAL, 'gatehouse validate', 'gatehouse recipe', RECIPE];
+  const first = await Promise.all(names.map((name) => start(name)));
+  const rates = await race(first, get, { warmUp: WARM_UP, rounds: ROUNDS });
+  const [none, empty, bearer, validate, recipe, stock] = rates;
+  // Equal processes differ by some percent. One slow baseline must not flatter us.
+  const fastest = share(empty, none) > 1 ? 1 : 0;
+  const [baseline, ours] = [first[fastest], first[2]];
+
+  async function pair(server, peer, sent, options) {
+    return shareWithError(...(await race([server, peer], sent, { rounds: ROUNDS, ...options })));
   }
-  await Promise.all([...servers.values()].map((server) => server.stop()));
+  /** The baseline has had enough of such requests. */
+  async function alone(server, sent = bearers('keys', server.made)) {
+    await race([server], sent, { warmUp: WARM_UP, rounds: 0 });
+    return pair(server, baseline, sent);
+  }
+  const cells = {
+    'bearer GET': shareWithError(bearer, rates[fastest]),
+    'GET with an async `validate`': shareWithError(validate, rates[fastest]),
+    'GET with cookies': await alone(await start(GLOBAL, plain.settings), plain.sent),
+    'GET with encrypted cookies': await alone(await start(GLOBAL, sealed.settings), sealed.sent),
+    'API key, seen before': await alone(await start('gatehouse API keys')),
+    'small POST, audited to the Logger': await pair(ours, baseline, post, { warmUp: WARM_UP }),
+    'the stock recipe': shareWithError(stock, rates[fastest]),
+    '`recipe: true` / the stock recipe': shareWithError(recipe, stock),
+  };
+  // Both have served good tokens, as an app has before a flood.
+  const fast = await start(FAST);
+  await race([fast], get, { warmUp: WARM_UP, rounds: 0 });
+  cells['forged tokens, each audited / a fast-jwt guard'] = await pair(ours, fast, forged, {
+    status: 401,
+    warmUp: WARM_UP,
+  });
+  await Promise.all(started.map((server) => server.stop()));
   return cells;
 }
 
@@ -103,9 +105,9 @@ save(
     table(
       'Requests per second, as a share of no authentication unless another peer is named',
       ['path', ...Object.keys(columns)],
-      Object.keys(PATHS).map((name, row) => [
+      Object.keys(Object.values(columns)[0]).map((name) => [
         name,
-        ...Object.values(columns).map((cells) => cells[row]),
+        ...Object.values(columns).map((cells) => cells[name]),
       ]),
     ),
   ].join('\n'),

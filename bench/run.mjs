@@ -1,7 +1,8 @@
 // The side-by-side benchmark. It needs Linux, two CPUs, wrk and taskset. Arguments choose its parts.
 import { spawnSync } from 'node:child_process';
 
-const PARTS = ['paths', 'algorithms', 'better-auth'];
+const USUAL = ['paths', 'algorithms', 'better-auth'];
+const PARTS = [...USUAL, 'costs'];
 
 for (const program of ['wrk', 'taskset'])
   if (spawnSync(program, ['--version']).error)
@@ -10,5 +11,5 @@ for (const program of ['wrk', 'taskset'])
 const chosen = process.argv.slice(2).filter((word) => !word.startsWith('--'));
 if (!chosen.every((part) => PARTS.includes(part)))
   throw new Error(`The parts are ${PARTS.join(', ')}.`);
-for (const part of chosen.length > 0 ? chosen : PARTS) await import(`./${part}.mjs`);
+for (const part of chosen.length > 0 ? chosen : USUAL) await import(`./${part}.mjs`);
 console.log(`Took ${Math.round(performance.now() / 1000)} s.`);

@@ -20,17 +20,8 @@ const EVENT_TYPES: Partial<Record<AuthErrorCode, string>> = {
   second_factor_required: 'login.challenged',
 };
 
-const requestIds = new WeakMap<AuthError, string>();
-
-/** The id under which a refusal was recorded. */
-export function requestIdOf(error: AuthError): string | undefined {
-  return requestIds.get(error);
-}
-
 /** Records each refusal once, however many layers it passes through. */
 export class RefusalRecorder {
-  private readonly recorded = new WeakSet<AuthError>();
-
   constructor(
     private readonly audit: AuditService,
     private readonly watcher: RefusalWatcher,
@@ -41,9 +32,10 @@ export class RefusalRecorder {
     info: RequestInfo | undefined,
     about: { action?: string; token?: string; subject?: string; sessionId?: string } = {},
   ): void {
-    if (this.recorded.has(error)) return;
-    this.recorded.add(error);
-    if (info?.requestId !== undefined) requestIds.set(error, info.requestId);
+    const handling = AuthError.handlingOf(error);
+    if (handling.recordedBy === this) return;
+    handling.recordedBy = this;
+    handling.requestId = info?.requestId ?? handling.requestId;
     const { action, token } = about;
     const { detail, actor, subject = about.subject, sessionId = about.sessionId } = error.details;
     this.audit.record(
@@ -56,7 +48,7 @@ export class RefusalRecorder {
         detail,
         subject,
         sessionId,
-        ...(actor !== undefined && { actor }),
+        actor,
         tokenDigest: token === undefined ? undefined : tokenDigest(token),
       },
       info,

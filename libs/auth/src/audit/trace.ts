@@ -10,7 +10,8 @@ interface Registered {
   [API]?: { context?: { active(): { getValue(key: symbol): Span | undefined } } };
 }
 
-const isTraceId = (id: string | undefined): id is string => /^(?!0+$)[\da-f]{32}$/.test(id ?? '');
+const isTraceId = (id: string | undefined): id is string =>
+  id !== undefined && /^(?!0+$)[\da-f]{32}$/.test(id);
 
 export function activeTraceId(): string | undefined {
   const span = (globalThis as Registered)[API]?.context?.active().getValue(SPAN);

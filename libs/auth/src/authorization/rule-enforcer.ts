@@ -4,6 +4,7 @@ import type { Call, CallSource } from '../authentication/call.js';
 import { inputOf, invocationOf } from '../authentication/execution-context.js';
 import { AuthError } from '../common/auth-error.js';
 import type { Clock } from '../common/clock.js';
+import { HandlerMap } from '../common/handler-map.js';
 import { type Principal, toUserId } from '../common/principal.js';
 import { isPromise, type MaybePromise, quote } from '../common/values.js';
 import type { VerifiedToken } from '../verifying/verified-token.js';
@@ -27,10 +28,19 @@ export interface CompiledRule {
   readonly policies: Rule['policies'];
 }
 
+const ADMITTED = Symbol('admitted');
+
+/** Stacked guards share a context, which names the call that has passed its rule. */
+interface Admission {
+  [ADMITTED]?: Call;
+}
+
 /** What every guard does: find the handler's rule, authenticate, authorize. */
 export class RuleEnforcer {
   private readonly logger = new Logger('AuthGuard');
-  private readonly rules = new WeakMap<object, WeakMap<object, CompiledRule>>();
+  private readonly rules = new HandlerMap((owner, handler) =>
+    this.compile(this.findRule(owner, handler), Reflect.hasMetadata(ENROLMENT, handler)),
+  );
 
   /** Asked once for each handler. The binding to Nest puts its own in place. */
   findRule: (owner: object | undefined, handler: object) => Rule = declaredRule;
@@ -49,13 +59,13 @@ export class RuleEnforcer {
 
   /** Returns true or throws. `fallback` applies to a handler that no decorator speaks for. */
   check(context: ExecutionContext, fallback?: Access): MaybePromise<true> {
-    const rule = this.ruleFor(context.getClass(), context.getHandler());
+    const rule = this.rules.get(context.getClass(), context.getHandler());
     const access = rule.access ?? fallback ?? this.defaultAccess;
     // On a public route too: the call is how the stock AuthGuard('jwt') finds this app.
     const call = this.parts.calls.callFor(context);
     if (access === 'public') return true;
     if (!call) throw this.unsupported(context);
-    if (call.admitted === context) return true;
+    if ((context as Admission)[ADMITTED] === call) return true;
     call.isEnrolment = rule.isEnrolment;
     const principal = call.authenticator.authenticate(call, access === 'optional');
     return isPromise(principal)
@@ -86,18 +96,6 @@ export class RuleEnforcer {
     };
   }
 
-  /** By class too, since subclasses share the methods that they inherit. */
-  private ruleFor(owner: object | undefined, handler: object): CompiledRule {
-    let byHandler = this.rules.get(owner ?? handler);
-    if (!byHandler) this.rules.set(owner ?? handler, (byHandler = new WeakMap()));
-    let rule = byHandler.get(handler);
-    if (!rule) {
-      rule = this.compile(this.findRule(owner, handler), Reflect.hasMetadata(ENROLMENT, handler));
-      byHandler.set(handler, rule);
-    }
-    return rule;
-  }
-
   private authorize(
     context: ExecutionContext,
     call: Call,
@@ -111,7 +109,7 @@ export class RuleEnforcer {
         rule.assurance?.(call.verified as VerifiedToken));
     if (refusal) throw call.authenticator.refuse(call, refusal);
     if (rule.policies) return this.applyPolicies(context, call, rule.policies);
-    call.admitted = context;
+    (context as Admission)[ADMITTED] = call;
     return true;
   }
 
@@ -128,7 +126,7 @@ export class RuleEnforcer {
       if (decision.refusal) throw call.authenticator.refuse(call, decision.refusal);
       if (invocation) loadedResources.set(invocation, decision.resource);
     }
-    call.admitted = context;
+    (context as Admission)[ADMITTED] = call;
     return true;
   }
 

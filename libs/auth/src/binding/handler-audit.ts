@@ -1,3 +1,4 @@
+import { performance } from 'node:perf_hooks';
 import { type ExecutionContext, HttpException } from '@nestjs/common';
 import { type Observable, tap } from 'rxjs';
 import type { AuditOptions } from '../audit/audit-event.js';
@@ -6,11 +7,17 @@ import { auditMark } from '../audit/audited.decorator.js';
 import { CALL, type CallSource } from '../authentication/call.js';
 import { carrierOf, graphqlArguments } from '../authentication/execution-context.js';
 import { AuthError } from '../common/auth-error.js';
+import { HandlerMap } from '../common/handler-map.js';
 import { isRecord } from '../common/values.js';
 import { type HttpRequest, isSafeMethod, rawResponse } from '../http/messages.js';
 import type { Handler } from './handlers.js';
 
 const OBSERVED = Symbol('observed');
+
+const descriptions = new HandlerMap((owner, handler) => ({
+  name: [owner, handler].map((named) => (named as { name: string }).name).join('.'),
+  mark: auditMark(owner, handler),
+}));
 
 /** Decides which handlers are audited, and records their outcome. */
 export class HandlerAudit {
@@ -54,7 +61,7 @@ export class HandlerAudit {
     (context as { [OBSERVED]?: true })[OBSERVED] = true;
     const info = this.calls.callFor(context)?.info;
     const principal = carrierOf(context)?.[CALL]?.principal;
-    const [owner, handler] = [context.getClass(), context.getHandler()];
+    const { name, mark } = descriptions.get(context.getClass(), context.getHandler());
     const isHttp = context.getType() === 'http';
     const startedAt = performance.now();
     const record = (failed: boolean, status?: number, reason?: string): void =>
@@ -64,8 +71,8 @@ export class HandlerAudit {
           outcome: failed ? 'failure' : 'success',
           subject: principal?.id,
           sessionId: principal?.sessionId,
-          action: auditMark(owner, handler)?.action,
-          handler: `${owner.name}.${handler.name}`,
+          action: mark?.action,
+          handler: name,
           status,
           reason,
           durationMs: Math.round(performance.now() - startedAt),
@@ -86,8 +93,8 @@ export class HandlerAudit {
   }
 
   private covers(owner: object, handler: object, writes: boolean, isField: boolean): boolean {
-    if (auditMark(owner, handler)) return true;
-    return !isField && (this.requests === 'all' || (this.requests === 'writes' && writes));
+    const isAsked = this.requests === 'all' || (this.requests === 'writes' && writes);
+    return (isAsked && !isField) || descriptions.get(owner, handler).mark !== undefined;
   }
 }
 

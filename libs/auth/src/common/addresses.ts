@@ -3,7 +3,9 @@ import { isIP, isIPv4 } from 'node:net';
 /** One spelling per address: no zone, no port, IPv4 out of its IPv6 wrapping. Undefined if it is none. */
 export function normalizeAddress(value: unknown): string | undefined {
   if (typeof value !== 'string') return undefined;
-  if (isIPv4(value)) return value;
+  // A server that listens on "::" sees every IPv4 client this way.
+  const unwrapped = value.startsWith('::ffff:') ? value.slice(7) : value;
+  if (isIPv4(unwrapped)) return unwrapped;
   // Some proxies forward "address:port".
   const address = (/^\[(.+)\](?::\d+)?$/.exec(value) ?? /^([\d.]+):\d+$/.exec(value))?.[1] ?? value;
   const version = isIP(address);

@@ -1,4 +1,3 @@
-import { requestIdOf } from '../audit/refusal-recorder.js';
 import { AuthError } from '../common/auth-error.js';
 import { type HttpResponse, rawResponse, writeHeader } from './messages.js';
 import { idOfRequest, isRequestId, requestIdOn } from './request-info.js';
@@ -20,17 +19,16 @@ function challenge(error: AuthError): string | undefined {
 
 export function errorHeaders(
   error: AuthError,
-  requestId: unknown = requestIdOf(error),
+  requestId: unknown = AuthError.handlingOf(error).requestId,
 ): [string, string][] {
-  const headers = {
-    'WWW-Authenticate': challenge(error),
-    'Retry-After': error.details.retryAfter?.toString(),
-    'Cache-Control': 'no-store',
-    'X-Request-Id': isRequestId(requestId) ? requestId : undefined,
-  };
-  return Object.entries(headers).filter(
-    (header): header is [string, string] => header[1] !== undefined,
-  );
+  const asked = challenge(error);
+  const { retryAfter } = error.details;
+  const headers: [string, string][] = [];
+  if (asked !== undefined) headers.push(['WWW-Authenticate', asked]);
+  if (retryAfter !== undefined) headers.push(['Retry-After', String(retryAfter)]);
+  headers.push(['Cache-Control', 'no-store']);
+  if (isRequestId(requestId)) headers.push(['X-Request-Id', requestId]);
+  return headers;
 }
 
 /** The body is left to the exception filter, which may be the app's. */
@@ -39,6 +37,7 @@ export function writeErrorHeaders(response: HttpResponse, error: AuthError): voi
   // An id that the app has set stays.
   const requestId = requestIdOn(response) === undefined && request && idOfRequest(request);
   for (const [name, value] of errorHeaders(error, requestId)) writeHeader(response, name, value);
+  AuthError.handlingOf(error).writtenTo = response;
 }
 
 /** The Fetch API answer for an `AuthError`. Anything else is thrown again. */

@@ -8,10 +8,13 @@ import { normalizeAddress } from '../common/addresses.js';
 import { type HttpRequest, type HttpResponse, pathOf } from './messages.js';
 
 const TOKENS = /eyJ[\w-]+\.[\w.-]*|rt1_[\w.-]+|ngk_\w+/g;
+/** A test costs far less than a replacement that finds nothing. */
+const TOKEN_START = /eyJ|rt1_|ngk_/;
 
 /** Bounds text that a client chose, and drops any token that it put there. */
 export function clientText(text: string): string {
-  return text.slice(0, 256).replace(TOKENS, '[token]');
+  const start = text.slice(0, 256);
+  return TOKEN_START.test(start) ? start.replace(TOKENS, '[token]') : start;
 }
 
 const SECRET_PARAMETER = /token|secret|password|signature|otp|^(key|code|hash)$|api.?key/i;
@@ -27,18 +30,20 @@ function withoutSecrets(path: string, { params }: { headers?: unknown; params?: 
 export const isRequestId = (value: unknown): value is string =>
   typeof value === 'string' && /^[\w.:=/+-]{1,128}$/.test(value);
 
-/** By Node's request, which Fastify wraps. */
-const chosenIds = new WeakMap<object, string>();
+/** On Node's request, which Fastify wraps. */
+const CHOSEN_ID = Symbol('request id');
 
 /** The client's, else one that the app has put on the response, else a new one. It is the same each time. */
 export function idOfRequest(request: HttpRequest, response?: HttpResponse): string {
   const sent = request.headers?.['x-request-id'];
   if (isRequestId(sent)) return clientText(sent);
   const { raw = request, res = response } = request as { raw?: object; res?: HttpResponse };
-  const apps = res && requestIdOn(res);
-  const id = chosenIds.get(raw) ?? (isRequestId(apps) ? apps : randomUUID());
-  chosenIds.set(raw, id);
-  return id;
+  return ((raw as { [CHOSEN_ID]?: string })[CHOSEN_ID] ??= newId(res));
+}
+
+function newId(response: HttpResponse | undefined): string {
+  const apps = response && requestIdOn(response);
+  return isRequestId(apps) ? apps : randomUUID();
 }
 
 export function requestIdOn(response: HttpResponse): unknown {
@@ -47,16 +52,17 @@ export function requestIdOn(response: HttpResponse): unknown {
 
 export function describeRequest(request: HttpRequest, response?: HttpResponse): RequestInfo {
   const { traceparent, 'user-agent': userAgent } = request.headers ?? {};
-  const traceId = activeTraceId() ?? traceIdIn(traceparent);
-  return {
+  const info: RequestInfo = {
     requestId: idOfRequest(request, response),
-    ...(traceId !== undefined && { traceId }),
     // Clients whose address cannot be read share one set of limits, rather than having none.
     ip: normalizeAddress(request.ip ?? request.socket?.remoteAddress) ?? 'unknown',
     method: request.method,
     path: clientText(withoutSecrets(pathOf(request), request)),
     userAgent: typeof userAgent === 'string' ? clientText(userAgent) : undefined,
   };
+  const traceId = activeTraceId() ?? traceIdIn(traceparent);
+  if (traceId !== undefined) info.traceId = traceId;
+  return info;
 }
 
 /** The request id, client address and the like, to pass as `info` to the services. */

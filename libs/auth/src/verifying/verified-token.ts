@@ -32,8 +32,8 @@ export interface VerifiedToken {
 
 /** Adds who or what acts for the user, so that every event of the call names it. */
 export function withActor(info: RequestInfo, token: VerifiedToken | undefined): RequestInfo {
-  const acting = token?.keyId ? { keyId: token.keyId } : { actor: token?.proof?.actor };
-  return acting.keyId || acting.actor ? { ...info, ...acting } : info;
+  if (token?.keyId) return { ...info, keyId: token.keyId };
+  return token?.proof?.actor ? { ...info, actor: token.proof.actor } : info;
 }
 
 /** A deep copy of parsed JSON, many times faster than `structuredClone`. */
