@@ -59,7 +59,6 @@ export type {
   AccountPage,
   AccountQuery,
   AccountRecord,
-  EmailChange,
   Ticket,
 } from './users/account.store.js';
 export type { Counter } from './throttling/counter.store.js';

@@ -4,13 +4,13 @@ import type { AccountRecord } from '../users/account.store.js';
 
 /** With these a refresh takes two round trips. Each takes `step` first, if there is one. */
 export interface RefreshStore {
-  /** `account` is the built-in account of the session's user. It may be left out. */
+  /** `account` is the built-in account of the session's user. It may be left out. @internal */
   countAndFindSession?(
     step: CountStep | undefined,
     now: number,
     id: string,
   ): Promise<{ counter?: Counter; session?: SessionRecord; account?: AccountRecord }>;
-  /** As `rotateSession`, unless the count is above its limit. */
+  /** As `rotateSession`, unless the count is above its limit. @internal */
   countAndRotateSession?(
     step: CountStep | undefined,
     now: number,

@@ -45,7 +45,7 @@ export interface RevocationStore {
   readRevocations(cursor: number, limit: number): Promise<RevocationPage>;
   /** Calls `wake` when there may be something new to read. Calls may be lost; polling heals that. */
   watchRevocations?(wake: () => void): void;
-  /** The entries with these keys. Without it, the `inspect` command reads the whole log. */
+  /** The entries with these keys. Without it, the `inspect` command reads the whole log. @internal */
   findRevocations?(keys: string[]): Promise<Revocation[]>;
   /**
    * For one bounded batch of the entries that have a `cutoff` and never expire, sets `expiresAt` to

@@ -25,7 +25,7 @@ export interface AuthStore
   prune(time: number): Promise<number>;
   /** Server settings that would break the module's guarantees, in words. */
   diagnose?(): Promise<string[]>;
-  /** What `diagnose` could not check, and settings that only weaken a guarantee, in words. */
+  /** What `diagnose` could not check, and settings that only weaken a guarantee, in words. @internal */
   advise?(): Promise<string[]>;
   /** Called at shutdown, unless the app passed the store in. */
   close?(): Promise<void>;

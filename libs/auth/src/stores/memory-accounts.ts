@@ -13,6 +13,7 @@ import { cutPage, pageStart } from './account-pages.js';
 
 /** The memory store's accounts and tickets. */
 export class MemoryAccounts implements AccountStore, TicketStore {
+  /** @internal */
   protected readonly tickets = new Map<string, Ticket>();
   private readonly accounts = {
     id: new Map<string, AccountRecord>(),
@@ -27,6 +28,7 @@ export class MemoryAccounts implements AccountStore, TicketStore {
     return true;
   }
 
+  /** @internal */
   createAccounts(accounts: AccountRecord[]): Promise<boolean[]> {
     this.order = undefined;
     return Promise.all(accounts.map((account) => this.createAccount(account)));

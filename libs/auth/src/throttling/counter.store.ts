@@ -21,6 +21,6 @@ export interface CounterStore {
    */
   count(key: string, amount: number, window: number, now: number): Promise<Counter>;
   clearCount(key: string): Promise<void>;
-  /** Takes the steps, whose keys differ, in order and in one round trip. Returns the counter of each step taken. */
+  /** Takes the steps, whose keys differ, in order and in one round trip. Returns the counter of each step taken. @internal */
   countInTurn?(steps: CountStep[], now: number): Promise<Counter[]>;
 }

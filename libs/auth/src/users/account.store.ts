@@ -42,13 +42,14 @@ export interface AccountStore {
   /**
    * One bounded step of whatever the two above must do first, true when none is left. They do it
    * themselves otherwise, and may then outlast the store's timeout.
+   * @internal
    */
   indexAccounts?(): Promise<boolean>;
   /** Atomic. Of racers for one address, sign-ups included, exactly one gets it. */
   changeEmail?(id: string, email: string, emailVerified: boolean): Promise<EmailChange>;
   /** False if there is no such account. The user's tickets go either way. */
   deleteAccount?(id: string): Promise<boolean>;
-  /** Up to 1,000, in order. Each gets false if its address or its id is taken. */
+  /** Up to 1,000, in order. Each gets false if its address or its id is taken. @internal */
   createAccounts?(accounts: AccountRecord[]): Promise<boolean[]>;
 }
 

@@ -1,4 +1,4 @@
-export type { NewUserDecision, SocialOptions } from './options.js';
+export type { SocialOptions } from './options.js';
 export type { SocialProfile, SocialProvider } from './provider.js';
 export { apple } from './providers/apple.js';
 export { github } from './providers/github.js';
