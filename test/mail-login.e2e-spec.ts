@@ -301,3 +301,21 @@ test.each([
     problem,
   );
 });
+
+test('a sign-up by mail that races with one under the other spelling of its domain makes no second account', async () => {
+  const store = new MemoryStore();
+  const { ask, verify, accounts } = await start({
+    feature: { signUp: true },
+    options: { ...BUILT_IN, store },
+  });
+  const { code } = await ask('ada@bücher.example');
+  const createAccount = store.createAccount.bind(store);
+  let raced;
+  store.createAccount = async (account) => {
+    store.createAccount = createAccount;
+    raced = await verify({ email: 'ada@bücher.example', code });
+    return createAccount(account);
+  };
+  await accounts.create({ email: 'ada@xn--bcher-kva.example' });
+  expect([raced, (await accounts.list()).users.length]).toEqual([WRONG, 1]);
+});

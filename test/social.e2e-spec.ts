@@ -56,7 +56,8 @@ describe.each(ADAPTERS)('on %s', (adapter) => {
     const stepUp = async (user: object) =>
       app.post('/auth/social/step-up', await app.proveTo('step-up', token, user), token);
     expect(await answer(stepUp(EVE))).toBe('401 invalid_credentials');
-    await expect(stepUp({ ...ANN, auth_time: 1000 })).rejects.toThrow('invalid_credentials');
+    for (const auth_time of [1000, null])
+      await expect(stepUp({ ...ANN, auth_time })).rejects.toThrow('invalid_credentials');
     const stepped = (await stepUp(ANN)).body;
     expect(stepped.refresh_token).toBeUndefined();
     expect(await unlink(stepped.access_token)).toBe('204');

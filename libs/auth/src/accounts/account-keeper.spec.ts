@@ -57,7 +57,7 @@ describe('an address that was never proven', () => {
     const { id } = await accounts.create({ email: EMAIL, passwordHash });
     const eve = await accounts.login(EMAIL, PASSWORD);
     await equip(id);
-    await core.credentials.claim((await core.users.findWithHash(id))!);
+    await core.voiding.claim((await core.users.findWithHash(id))!);
     expect(await kinds(id)).toEqual([]);
     expect(await outcome(tokens.refresh(eve.refreshToken))).toMatch(/^refresh_invalid/);
     expect(await outcome(accounts.login(EMAIL, PASSWORD))).toMatch(/no_password/);

@@ -10,6 +10,7 @@ import type { Records } from '../records/records.js';
 import type { Revoker } from '../revocation/revoker.js';
 import { checkedId, checkedNames, type RolesInput } from '../sessions/grant.js';
 import type { Credentials } from '../sign-in/credentials.js';
+import type { Voiding } from '../sign-in/voiding.js';
 import type { AccountStore } from '../users/account.store.js';
 import type { DirectoryClient } from '../users/directory-client.js';
 import { type Login, parseEmail } from '../users/logins.js';
@@ -17,6 +18,7 @@ import type { KnownUser } from '../users/read-user.js';
 import type { UserChanges } from '../users/user-directory.js';
 import type { AccountOptions } from './account-options.js';
 import type { AddressBook } from './address-book.js';
+import type { NewUsers } from './new-users.js';
 
 export interface NewAccount {
   email: string;
@@ -34,8 +36,10 @@ export class AccountKeeper {
     private readonly parts: {
       users: DirectoryClient;
       addresses: AddressBook;
+      newUsers: NewUsers;
       hasher: PasswordHasher;
       credentials: Credentials;
+      voiding: Voiding;
       revoker: Revoker;
       records: Records;
       store: AccountStore;
@@ -59,21 +63,16 @@ export class AccountKeeper {
   }
 
   async add(login: Login, account: NewAccount, info?: RequestInfo): Promise<KnownUser> {
-    const { users, addresses, hasher, audit, options } = this.parts;
+    const { newUsers, hasher, options } = this.parts;
     const roles = checkedNames(account.roles, 'Roles');
     const passwordHash =
       account.password === undefined
         ? (account.passwordHash ?? '')
         : await hasher.hash(account.password, bcryptCostFor(options));
     const emailVerified = account.emailVerified === true;
-    const user = await addresses.take(login, undefined, (email) =>
-      users.create({ email, passwordHash, roles, emailVerified }),
-    );
-    if (!user) throw new AuthError('account_exists');
-    // A database may give the id of a user whom the app deleted by itself.
-    if (users.isAppsOwn) await this.parts.records.removeAll(user.id);
-    audit.record({ type: 'account.created', subject: user.id, roles: roles.join(' ') }, info);
-    return user;
+    const user = await newUsers.add(login, { passwordHash, roles, emailVerified }, info);
+    if (user) return user;
+    throw new AuthError('account_exists');
   }
 
   async existing(userId: IdInput): Promise<KnownUser> {
@@ -114,20 +113,20 @@ export class AccountKeeper {
   }
 
   async delete(userId: IdInput, info?: RequestInfo): Promise<void> {
-    const { users, credentials, revoker, records, store, monitor, audit } = this.parts;
+    const { users, credentials, voiding, revoker, records, store, monitor, audit } = this.parts;
     await users.require('deleteAccount');
     const id = checkedId(userId);
     // Records without a user are what an outage left of an earlier try, which this one finishes.
     const hasRecords = (await records.prepare(false)) && (await records.list(id, '')).length > 0;
     const user = hasRecords ? await users.findById(id) : await this.existing(id);
     await credentials.checkRemovable(id);
-    // `void` takes the second factors first, so the account must be gone by then: a directory that
+    // Voiding takes the second factors first, so the account must be gone by then: a directory that
     // refuses, as over a foreign key, would leave it open to its password alone.
     await revoker.userUnrecorded(id);
     await revoker.keysOf(id, { reason: 'account.deleted', info });
     if (user) await users.delete(id);
     audit.record({ type: 'account.deleted', subject: id }, info);
-    await credentials.void(id, 'account.deleted', info, async () => {
+    await voiding.all(id, 'account.deleted', info, async () => {
       // The store holds the one-time tokens of the app's own users too.
       if (users.isAppsOwn) await monitor.call(async () => store.deleteAccount?.(id));
     });

@@ -4,7 +4,7 @@ import { AuthError, invalidRequest } from '../common/auth-error.js';
 import type { StoreMonitor } from '../common/store-monitor.js';
 import type { RevocationMirror } from '../revocation/revocation-mirror.js';
 import { userKey } from '../revocation/revocation.store.js';
-import type { Credentials } from '../sign-in/credentials.js';
+import type { Voiding } from '../sign-in/voiding.js';
 import type { DirectoryClient } from '../users/directory-client.js';
 import { type Login, parseEmail, storedSpelling } from '../users/logins.js';
 import type { KnownUser } from '../users/read-user.js';
@@ -30,7 +30,7 @@ export class EmailChanges {
     private readonly parts: {
       users: DirectoryClient;
       keeper: AccountKeeper;
-      credentials: Credentials;
+      voiding: Voiding;
       login: PasswordLogin;
       oneTimeTokens: OneTimeTokens;
       outbox: Outbox;
@@ -42,10 +42,10 @@ export class EmailChanges {
   ) {}
 
   verify(token: unknown, proof: AccountProof, info?: RequestInfo): Promise<void> {
-    const { oneTimeTokens, users, credentials, audit, options } = this.parts;
+    const { oneTimeTokens, users, voiding, audit, options } = this.parts;
     return oneTimeTokens.redeem('email-verification', token, async ({ id, emailVerified }) => {
       if (options.verificationNeedsLogin) await this.checkProof(id, proof);
-      else if (emailVerified === false && proof.userId !== id) await credentials.doubt(id);
+      else if (emailVerified === false && proof.userId !== id) await voiding.doubt(id);
       await users.update(id, { emailVerified: true });
       audit.record({ type: 'email.verified', subject: id }, info);
     });

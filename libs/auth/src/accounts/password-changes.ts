@@ -12,7 +12,8 @@ import {
 } from '../passwords/password-rules.js';
 import type { Revoker } from '../revocation/revoker.js';
 import type { Sessions } from '../sessions/sessions.js';
-import type { Credentials, Owner } from '../sign-in/credentials.js';
+import type { Owner } from '../sign-in/credentials.js';
+import type { Voiding } from '../sign-in/voiding.js';
 import type { Throttle } from '../throttling/throttle.js';
 import type { DirectoryClient } from '../users/directory-client.js';
 import { parseLogin } from '../users/logins.js';
@@ -31,7 +32,7 @@ export class PasswordChanges {
       oneTimeTokens: OneTimeTokens;
       revoker: Revoker;
       sessions: Sessions;
-      credentials: Credentials;
+      voiding: Voiding;
       audit: AuditService;
       options: PasswordOptions;
     },
@@ -85,17 +86,17 @@ export class PasswordChanges {
     const user = await this.parts.oneTimeTokens.redeem('password-reset', token, async (found) => {
       const [id, hash] = [String(found.id), await this.newHash(found, password)];
       const write = (): Promise<void> => this.parts.users.setPasswordHash(id, hash);
-      const { credentials, audit } = this.parts;
+      const { voiding, audit } = this.parts;
       // A stranger may have made an account with an unproven address, and added ways into it.
       if (found.emailVerified === false)
-        await credentials.void(id, 'password.reset', info, async () => {
+        await voiding.all(id, 'password.reset', info, async () => {
           await write();
           audit.record({ type: 'password.reset', subject: id }, info);
         });
       else
         await this.endingSessions(id, 'password.reset', info, undefined, async () => {
           await write();
-          await credentials.endDoubted(id);
+          await voiding.endDoubted(id);
         });
       return found;
     });

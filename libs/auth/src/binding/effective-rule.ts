@@ -12,11 +12,13 @@ export interface Defaults {
   readonly globalGuards: readonly object[];
 }
 
+/** `@UseGuards` takes a class or an instance. */
+export function classOf(guard: object): object {
+  return typeof guard === 'function' ? guard : guard.constructor;
+}
+
 export function isOurGuard(guard: object): boolean {
-  return Reflect.hasMetadata(
-    GUARD_METADATA,
-    typeof guard === 'function' ? guard : guard.constructor,
-  );
+  return Reflect.hasMetadata(GUARD_METADATA, classOf(guard));
 }
 
 /** What a guard asks for when no decorator speaks; undefined if it takes no token of ours. */

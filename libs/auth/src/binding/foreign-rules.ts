@@ -2,7 +2,7 @@ import { RolesGuard } from '../authorization/guards.js';
 import { declaredRule, hasRequirement, RULE_MARK, type Rule } from '../authorization/rule.js';
 import { marksOf, prototypesOf } from '../common/marks.js';
 import { isRecord } from '../common/values.js';
-import { isOurGuard } from './effective-rule.js';
+import { classOf, isOurGuard } from './effective-rule.js';
 import { guardsOn, type Handler, metadata } from './handlers.js';
 import { isPassportGuard } from './passport-guards.js';
 import { DefaultGuard } from './protection.js';
@@ -67,10 +67,6 @@ function listsNames(value: unknown): boolean {
       ([field, item]) => RULE_WORDS.test(field) || (Array.isArray(item) && item.some(isName)),
     )
   );
-}
-
-function classOf(guard: object): object {
-  return typeof guard === 'function' ? guard : guard.constructor;
 }
 
 function isRolesGuard(guard: object): boolean {

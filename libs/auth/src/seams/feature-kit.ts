@@ -1,5 +1,6 @@
 import type { AccountOptions } from '../accounts/account-options.js';
 import type { AccountService } from '../accounts/account.service.js';
+import type { NewUsers } from '../accounts/new-users.js';
 import type { Outbox } from '../accounts/outbox.js';
 import type { AuditService } from '../audit/audit.service.js';
 import type { RefusalRecorder } from '../audit/refusal-recorder.js';
@@ -17,6 +18,7 @@ import type { Sessions } from '../sessions/sessions.js';
 import type { Credentials } from '../sign-in/credentials.js';
 import type { Factors } from '../sign-in/factors.js';
 import type { SignInGate } from '../sign-in/gate.js';
+import type { Voiding } from '../sign-in/voiding.js';
 import type { Throttle } from '../throttling/throttle.js';
 import type { AccountStore } from '../users/account.store.js';
 import type { DirectoryClient } from '../users/directory-client.js';
@@ -36,6 +38,8 @@ export interface FeatureKit {
   readonly throttle: Throttle;
   readonly records: Records;
   readonly users: DirectoryClient;
+  /** The only way to make a user. */
+  readonly newUsers: NewUsers;
   /** For look-ups among the built-in accounts that `users` does not offer. */
   readonly store: AccountStore;
   readonly roles: RoleGraph;
@@ -44,6 +48,7 @@ export interface FeatureKit {
   readonly gate: SignInGate;
   readonly factors: Factors;
   readonly credentials: Credentials;
+  readonly voiding: Voiding;
   readonly accounts: AccountService;
   readonly tokens: TokenService;
   readonly signer: TokenSigner;

@@ -26,8 +26,7 @@ export class OpenFeatures {
       const opened = await open(kit);
       this.byToken.set(feature.service, opened);
       if (opened.countWays) kit.credentials.wayCounters.push(opened.countWays);
-      else if (feature.secondFactor)
-        kit.credentials.mereFactors.push(factorKind(feature.secondFactor));
+      else if (feature.secondFactor) kit.voiding.mereFactors.push(factorKind(feature.secondFactor));
       if (opened.credential) kit.verifier.kinds.push(opened.credential);
     }
   }

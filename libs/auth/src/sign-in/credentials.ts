@@ -1,9 +1,6 @@
-import type { RequestInfo } from '../audit/audit-event.js';
-import type { AuditService } from '../audit/audit.service.js';
 import { AuthError } from '../common/auth-error.js';
 import { type Clock, MINUTE, NEVER } from '../common/clock.js';
 import type { Entry, NewEntry, Records } from '../records/records.js';
-import type { Revoker } from '../revocation/revoker.js';
 import type { Sessions } from '../sessions/sessions.js';
 import type { Throttle } from '../throttling/throttle.js';
 import type { DirectoryClient } from '../users/directory-client.js';
@@ -14,8 +11,6 @@ import type { Factors } from './factors.js';
 
 /** How long after a sign-in a user may change how they sign in. */
 export const RECENT = 10 * MINUTE;
-
-const DOUBTED = 'doubted';
 
 /** A signed-in user who has just been allowed to change their credentials. */
 export interface Owner {
@@ -34,17 +29,13 @@ export interface CredentialParts {
   factors: Factors;
   records: Records;
   sessions: Sessions;
-  revoker: Revoker;
   throttle: Throttle;
-  audit: AuditService;
   clock: Clock;
 }
 
-/** The rules for adding, removing and voiding what a user signs in with, whichever feature keeps it. */
+/** The rules for adding and removing what a user signs in with, whichever feature keeps it. */
 export class Credentials {
   readonly wayCounters: WayCounter[] = [];
-  /** The kinds of record that are a second factor and no way in. */
-  readonly mereFactors: string[] = [];
   readonly removalChecks: RemovalCheck[] = [];
 
   constructor(private readonly parts: CredentialParts) {}
@@ -117,72 +108,6 @@ export class Credentials {
    */
   async checkRemovable(userId: string, keptRoles?: readonly string[]): Promise<void> {
     for (const check of this.removalChecks) await check(userId, keptRoles);
-  }
-
-  /** Ends every session, factor, link and key of a user, and does `write` in the middle. */
-  async void(
-    userId: string,
-    reason: string,
-    info: RequestInfo | undefined,
-    write?: () => Promise<void>,
-  ): Promise<void> {
-    const { revoker, records } = this.parts;
-    // First, so that an outage leaves no session.
-    await revoker.user(userId, { reason, info });
-    // Before the factors go, so that a failure cannot leave the old password without them.
-    await write?.();
-    // Twice, for what a session made in between has added.
-    for (let pass = 0; pass < 2; pass++) {
-      await revoker.keysOf(userId, { reason, info });
-      await records.removeAll(userId);
-      await revoker.userUnrecorded(userId);
-    }
-  }
-
-  /**
-   * Before an address is verified by a link alone. Whoever followed it may not be the one who made the
-   * account, so the ways in that it has by now are noted, for `endDoubted`.
-   */
-  async doubt(owner: string): Promise<void> {
-    const { records } = this.parts;
-    if (!(await records.prepare(false))) return;
-    const names = (await records.list(owner, ''))
-      .filter(({ kind, expiresAt }) => expiresAt === NEVER && !this.mereFactors.includes(kind))
-      .map(({ kind, id }) => ({ kind, id }));
-    if (names.length > 0)
-      await records.insert({ kind: DOUBTED, id: owner, owner, data: { names } });
-  }
-
-  /** For a reset, which shuts out whoever made the account. */
-  async endDoubted(owner: string): Promise<void> {
-    const { records } = this.parts;
-    if (!(await records.prepare(false))) return;
-    const doubted = await records.get<{ names: { kind: string; id: string }[] }>(DOUBTED, owner);
-    for (const { kind, id } of doubted?.data.names ?? [])
-      if ((await records.get(kind, id))?.owner === owner) await records.take(kind, id);
-    if (doubted) await records.take(DOUBTED, owner);
-  }
-
-  /**
-   * For one who has shown that the address is theirs by other means than the account's own. If it was
-   * unproven, a stranger may have made the account, so all that opens it is void.
-   */
-  async claim(user: KnownUser, info?: RequestInfo): Promise<KnownUser> {
-    const { users, audit } = this.parts;
-    if (user.emailVerified !== false || user.disabled) return user;
-    const hasPassword = user.passwordHash !== '' && user.passwordHash !== null;
-    if (hasPassword) await users.require('setPasswordHash');
-    await users.require('update');
-    await this.void(user.id, 'address_claimed', info, async () => {
-      // A first password may have been set since the user was read.
-      if (hasPassword || (await users.findWithHash(user.id))?.passwordHash)
-        await users.setPasswordHash(user.id, '');
-    });
-    await users.update(user.id, { emailVerified: true });
-    // A social sign-up that is under way still finds the address unproven until here.
-    await this.parts.records.removeAll(user.id);
-    audit.record({ type: 'email.verified', subject: user.id }, info);
-    return { ...user, emailVerified: true, passwordHash: hasPassword ? '' : user.passwordHash };
   }
 
   private async waysIn(user: KnownUser): Promise<number> {

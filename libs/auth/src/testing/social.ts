@@ -5,7 +5,7 @@ import { text } from 'node:stream/consumers';
 import { digest, randomText } from '../common/digest.js';
 import { parseObject } from '../common/values.js';
 
-/** The claims of an ID token. With an `email`, `email_verified` defaults to true. */
+/** The claims of an ID token. With an `email`, `email_verified` defaults to true. `null` leaves a claim out. */
 export interface TestProviderUser {
   sub: string;
   email?: string;
@@ -75,7 +75,8 @@ export async function startTestProvider({ port = 0 } = {}): Promise<TestProvider
     const nonce = grant.query.get('nonce');
     const claims = { iss: issuer, aud: clientId, iat, exp: iat + 300, auth_time: iat, nonce };
     const input = [{ alg: 'ES256' }, { ...claims, ...grant.user }]
-      .map((part) => Buffer.from(JSON.stringify(part)).toString('base64url'))
+      .map((part) => JSON.stringify(part, (_, value: unknown) => value ?? undefined))
+      .map((json) => Buffer.from(json).toString('base64url'))
       .join('.');
     const key = { key: privateKey, dsaEncoding: 'ieee-p1363' } as const;
     const idToken = `${input}.${sign('sha256', Buffer.from(input), key).toString('base64url')}`;

@@ -172,7 +172,7 @@ test.each<[string, (it: any) => Promise<unknown>]>([
   ['revokeUser', ({ tokens }) => tokens.revokeUser('ann')],
   ['revokeToken', ({ tokens, key }) => tokens.revokeToken(key).then(() => tokens.revokeToken(key))],
   ['deletion', ({ accounts }) => accounts.delete('ann')],
-  ['a void', ({ core }) => core.credentials.void('ann', 'test')],
+  ['a void', ({ core }) => core.voiding.all('ann', 'test')],
   [
     'disabling, for good',
     ({ accounts }) =>
@@ -213,7 +213,7 @@ test('a key outlives a password change and new roles, and not a reset or the pro
   await accounts.changePassword({ id }, PASSWORD, `${PASSWORD} 2`);
   await accounts.setRoles(id, ['member']);
   expect([await use(strangers.key), (await keys.list(id)).length]).toEqual(['ok', 1]);
-  await core.credentials.claim((await core.users.findById(id))!);
+  await core.voiding.claim((await core.users.findById(id))!);
   expect(await use(strangers.key)).toBe('token_revoked');
 
   const { key } = await keys.create(id, { name: 'b' });

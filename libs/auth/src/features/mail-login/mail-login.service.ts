@@ -24,15 +24,7 @@ export interface MailProof {
 
 type Kit = Pick<
   FeatureKit,
-  | 'users'
-  | 'records'
-  | 'outbox'
-  | 'gate'
-  | 'credentials'
-  | 'throttle'
-  | 'audit'
-  | 'refusals'
-  | 'accountOptions'
+  'users' | 'newUsers' | 'outbox' | 'gate' | 'voiding' | 'throttle' | 'refusals' | 'accountOptions'
 >;
 
 /** The normal form of a user's address, if they have one that can be mailed. */
@@ -60,13 +52,13 @@ export class MailLoginService {
   }
 
   verify(email: unknown, proof: MailProof, info?: RequestInfo): Promise<Admission> {
-    const { refusals, credentials, gate } = this.kit;
+    const { refusals, voiding, gate } = this.kit;
     return refusals.recording('mail-verify', info, async () => {
       const ticket = await this.find(proof, () => parseEmail(email).normal, info);
       if (!(await this.tickets.spend(ticket))) refuse('mail_ticket_invalid');
       const user = await this.userOf(ticket, info);
       const way = { ...WAY, login: ticket.data.address };
-      return gate.admit(await credentials.claim(user, info), way, info);
+      return gate.admit(await voiding.claim(user, info), way, info);
     });
   }
 
@@ -168,17 +160,11 @@ export class MailLoginService {
     return refuse('user_changed', owner || undefined);
   }
 
-  /** Of two sign-ups at once, the loser finds the winner's account. */
+  /** Of two sign-ups at once, the loser finds the winner's account, if that is made by then. */
   private async newUser(login: Login, info?: RequestInfo): Promise<KnownUser | undefined> {
-    const { users, audit, accountOptions } = this.kit;
+    const { users, newUsers, accountOptions } = this.kit;
     const roles = checkedNames(accountOptions.defaultRoles, 'Roles');
-    const email = login.typed;
-    const made = await users.create({ email, passwordHash: '', roles, emailVerified: true });
-    if (made) {
-      // A database may give the id of a user whom the app deleted by itself.
-      await this.kit.records.removeAll(made.id);
-      audit.record({ type: 'account.created', subject: made.id, roles: roles.join(' ') }, info);
-    }
+    await newUsers.add(login, { passwordHash: '', roles, emailVerified: true }, info);
     return users.findByLogin(login);
   }
 }

@@ -18,7 +18,14 @@ const [WAITS, WAIT] = [50, 100];
 
 type Kit = Pick<
   FeatureKit,
-  'mounted' | 'accountOptions' | 'users' | 'records' | 'monitor' | 'throttle' | 'audit' | 'outbox'
+  | 'mounted'
+  | 'accountOptions'
+  | 'users'
+  | 'records'
+  | 'monitor'
+  | 'throttle'
+  | 'newUsers'
+  | 'outbox'
 >;
 
 function refusal(reason: string, detail?: string): AuthError {
@@ -58,7 +65,7 @@ export class SignUp {
   }
 
   private async create(profile: SocialProfile, info: RequestInfo): Promise<string> {
-    const { users, records, throttle, audit, outbox } = this.kit;
+    const { users, newUsers, records, throttle, outbox } = this.kit;
     const { emailVerified, provider } = profile;
     const login = addressOf(profile);
     const untracked = refusal(
@@ -68,17 +75,13 @@ export class SignUp {
     if (!emailVerified && !(await users.can('update'))) throw untracked;
     const roles = await this.decide(profile);
     await throttle.spend('signUpPerAccount', login.normal);
-    const user =
-      !(await users.findByLogin(login)) &&
-      (await users.create({ email: login.normal, passwordHash: '', roles, emailVerified }));
+    const newcomer = { passwordHash: '', roles, emailVerified, provider };
+    const user = await newUsers.add(login, newcomer, info);
     if (!user)
       throw new AuthError('account_exists', {
         message: 'An account with this address exists. Sign in to it, and link the provider there.',
       });
     const subject = user.id;
-    // A database may give the id of a user whom the app deleted by itself.
-    await records.removeAll(subject);
-    audit.record({ type: 'account.created', subject, roles: roles.join(' '), provider }, info);
     // The address may be someone else's. Their reset voids the link only if the account says "unverified".
     const mayLink = async (): Promise<boolean> =>
       emailVerified || (await users.findById(subject))?.emailVerified === false;

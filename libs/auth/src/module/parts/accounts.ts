@@ -3,6 +3,7 @@ import type { AccountOptions } from '../../accounts/account-options.js';
 import { AccountService } from '../../accounts/account.service.js';
 import { AddressBook } from '../../accounts/address-book.js';
 import { EmailChanges } from '../../accounts/email-changes.js';
+import { NewUsers } from '../../accounts/new-users.js';
 import { OneTimeTokens } from '../../accounts/one-time-tokens.js';
 import { Outbox } from '../../accounts/outbox.js';
 import { PasswordChanges } from '../../accounts/password-changes.js';
@@ -22,6 +23,7 @@ export interface AccountParts {
   readonly accountOptions: AccountOptions;
   readonly mounted: FeatureKit['mounted'];
   readonly outbox: Outbox;
+  readonly newUsers: NewUsers;
   readonly accounts: AccountService;
   readonly stepUp: StepUp;
 }
@@ -44,7 +46,9 @@ export function accountParts(
   };
   const login = new PasswordLogin(shared);
   const passwords = new PasswordChanges({ ...shared, login });
-  const keeper = new AccountKeeper({ ...shared, addresses: new AddressBook(users, throttle) });
+  const addresses = new AddressBook(users, throttle);
+  const newUsers = new NewUsers({ ...parts, addresses });
+  const keeper = new AccountKeeper({ ...shared, addresses, newUsers });
   const emails = new EmailChanges({ ...shared, login, keeper });
   const flows = { ...shared, login, passwords, keeper, emails };
   const { routes } = parts.options;
@@ -53,6 +57,7 @@ export function accountParts(
     accountOptions: options,
     mounted: { prefix, register: register === true },
     outbox,
+    newUsers,
     accounts: new AccountService({ ...flows, selfService: new SelfService(flows) }),
     stepUp: new StepUp({ ...shared, login }),
   };

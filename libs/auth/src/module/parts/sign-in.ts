@@ -2,6 +2,7 @@ import { Challenges } from '../../sign-in/challenges.js';
 import { Credentials } from '../../sign-in/credentials.js';
 import { Factors } from '../../sign-in/factors.js';
 import { SignInGate } from '../../sign-in/gate.js';
+import { Voiding } from '../../sign-in/voiding.js';
 import type { BaseParts } from './base.js';
 import type { SessionParts } from './sessions.js';
 import type { TokenParts } from './tokens.js';
@@ -11,6 +12,7 @@ export interface SignInParts {
   readonly factors: Factors;
   readonly gate: SignInGate;
   readonly credentials: Credentials;
+  readonly voiding: Voiding;
 }
 
 export function signInParts(parts: BaseParts & SessionParts & UserParts & TokenParts): SignInParts {
@@ -27,5 +29,10 @@ export function signInParts(parts: BaseParts & SessionParts & UserParts & TokenP
     challenges: new Challenges(records, monitor),
     requireVerifiedEmail: Boolean(options.accounts?.requireVerifiedEmail),
   });
-  return { factors, gate, credentials: new Credentials({ ...parts, factors }) };
+  return {
+    factors,
+    gate,
+    credentials: new Credentials({ ...parts, factors }),
+    voiding: new Voiding(parts),
+  };
 }
