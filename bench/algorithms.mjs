@@ -69,7 +69,7 @@ for (const adapter of ['Express', 'Fastify']) {
     const rounds = headline ? { warmUp: WARM_UP, rounds: 7 } : { warmUp: 2, rounds: 4 };
     const rates = await race(serving(names), liveFile, rounds);
     const live = Object.fromEntries(names.map((name, index) => [name, rates[index]]));
-    const fresh = await race(serving([GLOBAL, FAST]), freshFile, { warmUp: 2, rounds: 3 });
+    const fresh = await race(serving([GLOBAL, FAST]), freshFile, { warmUp: 2, rounds: 4 });
     rows.live.push([adapter, algorithm, ...GUARDED.map((name) => cell(live[name]))]);
     const pairs = [
       [live[GLOBAL], live[FAST]],
@@ -136,7 +136,11 @@ const sections = [
     ],
     rows.ratios,
   ),
-  table('Requests per second, 1,000 live tokens', ['adapter', 'algorithm', ...GUARDED], rows.live),
+  table(
+    'Requests per CPU second, 1,000 live tokens',
+    ['adapter', 'algorithm', ...GUARDED],
+    rows.live,
+  ),
   table(
     'Microseconds to verify',
     [

@@ -15,7 +15,7 @@ export function chart(groups) {
       );
     }
   }
-  const title = 'Requests per second, as a share of no authentication (HS256, 1,000 live tokens)';
+  const title = 'Requests served, as a share of no authentication (HS256, 1,000 live tokens)';
   return `<svg xmlns="http://www.w3.org/2000/svg" width="630" height="${y + 16}" font-family="sans-serif" font-size="13" fill="#1b2230" role="img">
 <title>${title}</title>
 <rect width="100%" height="100%" fill="#fff"/>

@@ -47,7 +47,7 @@ const sections = [
   await ladder('A small POST', bearers('post', tokens, '{"name":"Ann"}'), {
     none: NONE,
     'a guard and an interceptor that do nothing': 'empty enhancers',
-    'the same, with one line to the Logger': 'empty enhancers + line',
+    'the same, with a line to the Logger, written by itself': 'empty enhancers + line',
     "this module, with `audit.requests: 'marked'`": 'gatehouse unaudited',
     'this module, making the event, with no sink': 'gatehouse without sinks',
     'this module': GLOBAL,

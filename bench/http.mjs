@@ -117,10 +117,13 @@ const sum = (values) => values.reduce((total, value) => total + value, 0);
 /** By totals: a median would leave out the turns in which the garbage is collected. */
 export const share = (ours, theirs) => sum(ours) / sum(theirs);
 
-/** With two standard errors, from how far each round lies off the overall ratio. */
+/** Student's t for a 95% interval, by degrees of freedom. The last is a little wide for more. */
+const T = [NaN, 12.71, 4.3, 3.18, 2.78, 2.57, 2.45, 2.36, 2.31, 2.26, 2.23, 2.2];
+
+/** With a 95% interval, from how far each round lies off the overall ratio. */
 export function shareWithError(ours, theirs) {
   const overall = share(ours, theirs);
   const squares = sum(ours.map((value, round) => (value - overall * theirs[round]) ** 2));
   const error = Math.sqrt((squares * ours.length) / (ours.length - 1)) / sum(theirs);
-  return `${overall.toFixed(2)} ±${(2 * error).toFixed(2)}`;
+  return `${overall.toFixed(2)} ±${((T[ours.length - 1] ?? T.at(-1)) * error).toFixed(2)}`;
 }

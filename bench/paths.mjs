@@ -63,10 +63,10 @@ async function measure(adapter, node) {
   async function pair(server, peer, sent, options) {
     return shareWithError(...(await race([server, peer], sent, { rounds: ROUNDS, ...options })));
   }
-  /** The baseline has had enough of such requests. */
+  /** The baseline is warm by now, and needs only to get used to other headers. */
   async function alone(server, sent = bearers('keys', server.made)) {
-    await race([server], sent, { warmUp: WARM_UP, rounds: 0 });
-    return pair(server, baseline, sent);
+    await race([server], sent, { warmUp: WARM_UP / 2, rounds: 0 });
+    return pair(server, baseline, sent, { warmUp: WARM_UP / 2 });
   }
   const cells = {
     'bearer GET': shareWithError(bearer, rates[fastest]),
@@ -103,7 +103,7 @@ save(
   [
     heading('Figures by path', 'npm run bench -- paths'),
     table(
-      'Requests per second, as a share of no authentication unless another peer is named',
+      'Requests per CPU second, as a share of no authentication unless another peer is named',
       ['path', ...Object.keys(columns)],
       Object.keys(Object.values(columns)[0]).map((name) => [
         name,

@@ -20,8 +20,17 @@ const EVENT_TYPES: Partial<Record<AuthErrorCode, string>> = {
   second_factor_required: 'login.challenged',
 };
 
+const requestIds = new WeakMap<AuthError, string>();
+
+/** The id under which a refusal was recorded. */
+export function requestIdOf(error: AuthError): string | undefined {
+  return requestIds.get(error);
+}
+
 /** Records each refusal once, however many layers it passes through. */
 export class RefusalRecorder {
+  private readonly recorded = new WeakSet<AuthError>();
+
   constructor(
     private readonly audit: AuditService,
     private readonly watcher: RefusalWatcher,
@@ -32,10 +41,9 @@ export class RefusalRecorder {
     info: RequestInfo | undefined,
     about: { action?: string; token?: string; subject?: string; sessionId?: string } = {},
   ): void {
-    const handling = AuthError.handlingOf(error);
-    if (handling.recordedBy === this) return;
-    handling.recordedBy = this;
-    handling.requestId = info?.requestId ?? handling.requestId;
+    if (this.recorded.has(error)) return;
+    this.recorded.add(error);
+    if (info?.requestId !== undefined) requestIds.set(error, info.requestId);
     const { action, token } = about;
     const { detail, actor, subject = about.subject, sessionId = about.sessionId } = error.details;
     this.audit.record(

@@ -41,6 +41,8 @@ export abstract class Call {
   proven: VerifiedToken | undefined = undefined;
   /** Once the hooks have accepted it too. */
   verified: VerifiedToken | undefined = undefined;
+  /** The execution context that has passed its rule. */
+  admitted: ExecutionContext | undefined = undefined;
   /** The carrier may outlive this call, so finding the call there says nothing about a later one. */
   isLasting = false;
   /** What `request.user` is to be. */

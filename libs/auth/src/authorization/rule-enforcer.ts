@@ -28,13 +28,6 @@ export interface CompiledRule {
   readonly policies: Rule['policies'];
 }
 
-const ADMITTED = Symbol('admitted');
-
-/** Stacked guards share a context, which names the call that has passed its rule. */
-interface Admission {
-  [ADMITTED]?: Call;
-}
-
 /** What every guard does: find the handler's rule, authenticate, authorize. */
 export class RuleEnforcer {
   private readonly logger = new Logger('AuthGuard');
@@ -65,7 +58,7 @@ export class RuleEnforcer {
     const call = this.parts.calls.callFor(context);
     if (access === 'public') return true;
     if (!call) throw this.unsupported(context);
-    if ((context as Admission)[ADMITTED] === call) return true;
+    if (call.admitted === context) return true;
     call.isEnrolment = rule.isEnrolment;
     const principal = call.authenticator.authenticate(call, access === 'optional');
     return isPromise(principal)
@@ -109,7 +102,7 @@ export class RuleEnforcer {
         rule.assurance?.(call.verified as VerifiedToken));
     if (refusal) throw call.authenticator.refuse(call, refusal);
     if (rule.policies) return this.applyPolicies(context, call, rule.policies);
-    (context as Admission)[ADMITTED] = call;
+    call.admitted = context;
     return true;
   }
 
@@ -126,7 +119,7 @@ export class RuleEnforcer {
       if (decision.refusal) throw call.authenticator.refuse(call, decision.refusal);
       if (invocation) loadedResources.set(invocation, decision.resource);
     }
-    (context as Admission)[ADMITTED] = call;
+    call.admitted = context;
     return true;
   }
 

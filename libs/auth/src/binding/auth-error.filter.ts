@@ -14,8 +14,7 @@ export class AuthErrorFilter implements ExceptionFilter {
     const type = host.getType<string>();
     if (type === 'rpc') return throwError(() => rpcPayload(error));
     if (type !== 'http') throw type === 'graphql' ? forGraphql(error) : error;
-    const response = host.getArgByIndex<object>(1);
-    if (AuthError.handlingOf(error).writtenTo !== response) writeErrorHeaders(response, error);
+    writeErrorHeaders(host.getArgByIndex<object>(1), error);
     return new BaseExceptionFilter(this.adapterHost.httpAdapter).catch(error, host);
   }
 }

@@ -53,29 +53,9 @@ export interface AuthErrorDetails {
   body?: Pick<AuthErrorBody, 'challenge' | 'factors' | 'needs' | 'max_age'>;
 }
 
-/** What has been done about a refusal, so that the next layer does not do it again. @internal */
-export interface Handling {
-  recordedBy: object | undefined;
-  /** The id under which it was recorded. */
-  requestId: string | undefined;
-  /** The response that has its headers. */
-  writtenTo: object | undefined;
-}
-
 /** Every refusal. It is an `HttpException`, so an app's own exception filters see it as one. */
 export class AuthError extends HttpException {
   readonly reason: string;
-  /** Truly private, so that a logger which prints the error does not print a whole response. */
-  readonly #handling: Handling = {
-    recordedBy: undefined,
-    requestId: undefined,
-    writtenTo: undefined,
-  };
-
-  /** @internal */
-  static handlingOf(error: AuthError): Handling {
-    return error.#handling;
-  }
 
   constructor(
     readonly code: AuthErrorCode,

@@ -1,3 +1,4 @@
+import { requestIdOf } from '../audit/refusal-recorder.js';
 import { AuthError } from '../common/auth-error.js';
 import { type HttpResponse, rawResponse, writeHeader } from './messages.js';
 import { idOfRequest, isRequestId, requestIdOn } from './request-info.js';
@@ -19,13 +20,13 @@ function challenge(error: AuthError): string | undefined {
 
 export function errorHeaders(
   error: AuthError,
-  requestId: unknown = AuthError.handlingOf(error).requestId,
+  requestId: unknown = requestIdOf(error),
 ): [string, string][] {
   const asked = challenge(error);
-  const { retryAfter } = error.details;
+  const retryAfter = error.details.retryAfter?.toString();
   const headers: [string, string][] = [];
   if (asked !== undefined) headers.push(['WWW-Authenticate', asked]);
-  if (retryAfter !== undefined) headers.push(['Retry-After', String(retryAfter)]);
+  if (retryAfter !== undefined) headers.push(['Retry-After', retryAfter]);
   headers.push(['Cache-Control', 'no-store']);
   if (isRequestId(requestId)) headers.push(['X-Request-Id', requestId]);
   return headers;
@@ -37,7 +38,6 @@ export function writeErrorHeaders(response: HttpResponse, error: AuthError): voi
   // An id that the app has set stays.
   const requestId = requestIdOn(response) === undefined && request && idOfRequest(request);
   for (const [name, value] of errorHeaders(error, requestId)) writeHeader(response, name, value);
-  AuthError.handlingOf(error).writtenTo = response;
 }
 
 /** The Fetch API answer for an `AuthError`. Anything else is thrown again. */

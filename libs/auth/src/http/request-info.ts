@@ -30,20 +30,20 @@ function withoutSecrets(path: string, { params }: { headers?: unknown; params?: 
 export const isRequestId = (value: unknown): value is string =>
   typeof value === 'string' && /^[\w.:=/+-]{1,128}$/.test(value);
 
-/** On Node's request, which Fastify wraps. */
-const CHOSEN_ID = Symbol('request id');
+/** By Node's request, which Fastify wraps. */
+const chosenIds = new WeakMap<object, string>();
 
 /** The client's, else one that the app has put on the response, else a new one. It is the same each time. */
 export function idOfRequest(request: HttpRequest, response?: HttpResponse): string {
   const sent = request.headers?.['x-request-id'];
   if (isRequestId(sent)) return clientText(sent);
   const { raw = request, res = response } = request as { raw?: object; res?: HttpResponse };
-  return ((raw as { [CHOSEN_ID]?: string })[CHOSEN_ID] ??= newId(res));
-}
-
-function newId(response: HttpResponse | undefined): string {
-  const apps = response && requestIdOn(response);
-  return isRequestId(apps) ? apps : randomUUID();
+  let id = chosenIds.get(raw);
+  if (id === undefined) {
+    const apps = res && requestIdOn(res);
+    chosenIds.set(raw, (id = isRequestId(apps) ? apps : randomUUID()));
+  }
+  return id;
 }
 
 export function requestIdOn(response: HttpResponse): unknown {
