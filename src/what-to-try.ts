@@ -1,12 +1,13 @@
+/** In this checkout `npx nest-gatehouse` would build the library again first, in silence. */
 export function whatToTry(page: string, api: string): string {
   return `
 Open ${page} and sign up. Mail is printed here. OpenAPI is at ${page}/docs.
 
 For the users page and the live audit trail, make an admin and log in:
 
-  npx nest-gatehouse create-admin --email admin@example.com
+  node dist/esm/cli/main.js create-admin --email admin@example.com
 
-Or from a terminal:
+To try the API with curl:
 
   curl ${api}/notes          # 401 token_missing
   TOKEN=$(curl -s ${api}/auth/register -H 'content-type: application/json' \\

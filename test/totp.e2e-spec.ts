@@ -319,3 +319,7 @@ test.each([
 ])('totp(%j) with %j does not start', (options: any, settings, problem) => {
   expect(() => configured(settings, { features: [totp(options)] })).toThrow(problem);
 });
+
+test('totpCode says so when the set-up gave no secret', () => {
+  expect(() => totpCode(undefined as any)).toThrow('needs the "secret"');
+});
