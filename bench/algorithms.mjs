@@ -57,8 +57,10 @@ for (const algorithm of ALGORITHMS) {
 for (const adapter of ['Express', 'Fastify']) {
   const started = new Map();
   for (const { algorithm, keys, liveFile, freshFile } of cases) {
-    console.error(`${algorithm} on ${adapter}…`);
     const headline = algorithm === 'HS256';
+    // A signature costs the same on both, and shows more on the faster one.
+    if (!headline && adapter === 'Express') continue;
+    console.error(`${algorithm} on ${adapter}…`);
     const names = headline ? [...CONTENDERS, EMPTY] : GUARDED;
     for (const name of names) {
       if (headline) started.set(name, spawnContender(adapter, name));

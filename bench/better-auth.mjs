@@ -92,7 +92,7 @@ if (rows)
     [
       heading(`Beside better-auth ${version}`, 'npm run bench -- better-auth'),
       table(
-        'Per second',
+        'Guarded requests per CPU second, and logins per second',
         ['', 'guarded requests', 'gatehouse / this', 'logins', 'gatehouse / this'],
         rows,
       ),

@@ -126,7 +126,6 @@ const SETUPS = {
     }
     return { ...ours, prepare };
   },
-  'empty guard, imported': () => import('nest-gatehouse').then(() => bare({})),
   'empty enhancers': () => bare({ interceptor: true }),
   'empty enhancers + line': () => bare({ interceptor: true, line: true }),
   'gatehouse public': () => gatehouse(false, { defaultDeny: false }),

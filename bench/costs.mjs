@@ -39,7 +39,6 @@ const sections = [
   await ladder('A bearer GET', bearers('get', tokens), {
     none: NONE,
     'a guard that returns true': EMPTY,
-    'the same, with this module imported and not used': 'empty guard, imported',
     'this module, on an open route': 'gatehouse public',
     'this module': GLOBAL,
     'a fast-jwt guard with its cache': FAST,
