@@ -8,13 +8,10 @@ import { normalizeAddress } from '../common/addresses.js';
 import { type HttpRequest, type HttpResponse, pathOf } from './messages.js';
 
 const TOKENS = /eyJ[\w-]+\.[\w.-]*|rt1_[\w.-]+|ngk_\w+/g;
-/** A test costs far less than a replacement that finds nothing. */
-const TOKEN_START = /eyJ|rt1_|ngk_/;
 
 /** Bounds text that a client chose, and drops any token that it put there. */
 export function clientText(text: string): string {
-  const start = text.slice(0, 256);
-  return TOKEN_START.test(start) ? start.replace(TOKENS, '[token]') : start;
+  return text.slice(0, 256).replace(TOKENS, '[token]');
 }
 
 const SECRET_PARAMETER = /token|secret|password|signature|otp|^(key|code|hash)$|api.?key/i;
