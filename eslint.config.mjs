@@ -1,38 +1,8 @@
-import { readdirSync } from 'node:fs';
 import js from '@eslint/js';
 import { defineConfig } from 'eslint/config';
 import globals from 'globals';
 import tseslint from 'typescript-eslint';
-
-/** The library's folders from the bottom up. Each imports only from rows before its own. See docs/architecture.md. */
-const ROWS = [
-  ['common'],
-  ['config', 'records', 'audit'],
-  ['keys', 'throttling', 'revocation'],
-  ['jwt'],
-  ['issuers', 'sessions'],
-  ['verifying', 'users'],
-  ['issuing', 'passwords', 'authentication', 'metrics'],
-  ['sign-in', 'alerts', 'authorization', 'recipe'],
-  ['accounts'],
-  ['http', 'seams'],
-  ['routes', 'transports'],
-  ['binding', 'features'],
-  ['stores'],
-  ['module'],
-  ['cli', 'testing'],
-];
-const FEATURES = readdirSync(new URL('libs/auth/src/features', import.meta.url));
-const FOLDERS = ROWS.flat();
-/** Nothing imports a feature but its test helpers; and a feature imports no other. */
-const LAYERS = ROWS.flatMap((row, index) =>
-  row.map((folder) => [
-    folder,
-    ROWS.slice(0, index)
-      .flat()
-      .filter((other) => other !== 'features' || folder === 'testing'),
-  ]),
-);
+import { importOrder } from './scripts/import-order.mjs';
 
 const OPTIONAL = [
   'pg',
@@ -47,38 +17,6 @@ const OPTIONAL = [
   '@simplewebauthn/server',
   '@opentelemetry/api',
 ];
-
-const layerRules = LAYERS.map(([layer, allowed]) => {
-  const forbidden = [...FOLDERS, ...FEATURES].filter(
-    (other) => other !== layer && !allowed.includes(other),
-  );
-  return {
-    files: [`libs/auth/src/${layer}/**/*.ts`],
-    ignores: ['**/*.spec.ts'],
-    rules: {
-      '@typescript-eslint/no-restricted-imports': [
-        'error',
-        {
-          paths: OPTIONAL.map((name) => ({
-            name,
-            allowTypeImports: true,
-            message: 'Load it with loadPeer.',
-          })),
-          patterns: [
-            {
-              regex: `^(\\.\\./)+((${forbidden.join('|')})/|index\\.js$)`,
-              message: `${layer} may import only ${allowed.join(', ') || 'itself'}.`,
-            },
-          ],
-        },
-      ],
-      'no-restricted-properties': [
-        'error',
-        { object: 'process', property: 'env', message: 'Settings come through SettingsReader.' },
-      ],
-    },
-  };
-});
 
 export default defineConfig(
   { ignores: ['**/dist', 'coverage', '**/.next', '**/next-env.d.ts'] },
@@ -106,7 +44,26 @@ export default defineConfig(
     extends: [tseslint.configs.recommended],
     rules: { '@typescript-eslint/no-explicit-any': 'off' },
   },
-  layerRules,
+  {
+    files: ['libs/auth/src/**/*.ts'],
+    ignores: ['**/*.spec.ts'],
+    plugins: { library: { rules: { 'import-order': importOrder } } },
+    rules: {
+      'library/import-order': 'error',
+      '@typescript-eslint/no-restricted-imports': [
+        'error',
+        ...OPTIONAL.map((name) => ({
+          name,
+          allowTypeImports: true,
+          message: 'Load it with loadPeer.',
+        })),
+      ],
+      'no-restricted-properties': [
+        'error',
+        { object: 'process', property: 'env', message: 'Settings come through SettingsReader.' },
+      ],
+    },
+  },
   {
     files: ['src/**/*.ts'],
     rules: {

@@ -29,7 +29,7 @@ export default {
   workerIdleMemoryLimit: '1500MB',
   projects: [
     project('unit', 'libs/**/*.spec.ts'),
-    project('e2e', 'test/*.e2e-spec.ts'),
+    project('e2e', 'test/**/*.e2e-spec.ts'),
     project('stores', 'test/stores/*.spec.ts'),
     project('next', 'test/next/*.spec.ts'),
     project('browser', 'test/browser/*.spec.ts'),

@@ -1,7 +1,7 @@
 // What a meter adds to a guarded request. The difference is too small to time over a network.
 import { MeterProvider, MetricReader } from '@opentelemetry/sdk-metrics';
-import { Authenticator } from '../dist/esm/authentication/authenticator.js';
-import { HttpCall } from '../dist/esm/http/http-call.js';
+import { Authenticator } from '../dist/esm/guards/authenticator.js';
+import { HttpCall } from '../dist/esm/transports/http/http-call.js';
 import { open } from './scale.mjs';
 import { median, ratio, rotated } from './shared.mjs';
 

@@ -5,6 +5,7 @@ import { dirname, join, resolve } from 'node:path';
 import { buildSync } from 'esbuild';
 import ts from 'typescript';
 import { configure } from '../dist/esm/module/configuration.js';
+import { FEATURES } from './features.mjs';
 
 const read = (path) => readFileSync(path, 'utf8');
 const pages = [
@@ -14,7 +15,6 @@ const pages = [
     .filter((name) => name.endsWith('.md'))
     .map((name) => `docs/${name}`),
 ];
-const FEATURES = readdirSync('libs/auth/src/features');
 const CLIENT_PAGES = Object.fromEntries([
   ['', 'docs/client.md'],
   ...readdirSync('libs/client/src')

@@ -2,6 +2,7 @@
 import assert from 'node:assert/strict';
 import { cpSync, existsSync, readdirSync, readFileSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
+import { FEATURES } from './features.mjs';
 import { run, scratchFolder } from './shell.mjs';
 
 const nest = (version, ...names) => names.map((name) => `@nestjs/${name}@${version}`);
@@ -68,7 +69,7 @@ const OPTIONAL_PEERS = [
 ];
 /** What only features may load, as parts of a file's address. */
 const OF_FEATURES = [
-  ...readdirSync('libs/auth/src/features').map((name) => `/features/${name}/`),
+  ...FEATURES.map((name) => `/features/${name}/`),
   '/node_modules/otpauth/',
   '/node_modules/uqr/',
 ];

@@ -12,48 +12,34 @@ import {
 } from 'node:fs';
 import { availableParallelism } from 'node:os';
 import { join, resolve } from 'node:path';
+import { FEATURES } from './features.mjs';
 import { instrument } from './mutants.mjs';
 import { scratchFolder } from './shell.mjs';
 
-const GUARDS = [
-  'guards.e2e',
-  'authorization',
-  'http/parsers',
-  'sockets.e2e',
-  'graphql.e2e',
-  'microservices.e2e',
-];
-const TOKENS = [
-  'src/(verifying|jwt|issuers|issuing|sessions|keys|alerts|revocation)/',
-  'cookies.e2e',
-  'step-up.e2e',
-];
-const ACCOUNTS = [
-  'src/accounts/',
-  'test/(account-|totp|passkeys|mail-login|social.e2e|admin|self-service|step-up|take-overs|ways-in)',
-];
+const GUARDS = ['src/guards/', 'http/parsers', 'test/guards/[^/]+$', 'test/transports/'];
+const TOKENS = ['src/(tokens|sessions|monitoring)/', 'cookies.e2e', 'step-up.e2e'];
+const ACCOUNTS = ['src/accounts/', 'test/(accounts|features)/', 'test/cli/recovery'];
 /** The tests for each folder. */
 const SUITES = {
-  jwt: TOKENS,
-  issuers: TOKENS,
-  verifying: TOKENS,
-  issuing: TOKENS,
+  tokens: [...TOKENS, 'test/accounts/'],
   sessions: TOKENS,
-  revocation: [...TOKENS, 'test/account-'],
-  authentication: GUARDS,
-  authorization: GUARDS,
-  'sign-in': [...ACCOUNTS, 'moving-over'],
-  accounts: ACCOUNTS,
+  guards: [...GUARDS, 'test/guards/recipe/'],
+  accounts: [...ACCOUNTS, 'recipe/migration'],
   ...Object.fromEntries(
-    readdirSync('libs/auth/src/features').map((name) => [
-      `features/${name}`,
-      [`features/${name}/`, `test/${name}`, 'test/(account-|ways-in)'],
-    ]),
+    FEATURES.map((name) => [`features/${name}`, [`features/${name}/`, 'test/accounts/']]),
   ),
 };
 
 const cwd = scratchFolder();
-for (const name of ['libs', 'src', 'test', 'package.json', 'tsconfig.json', 'jest.config.mjs'])
+for (const name of [
+  'libs',
+  'src',
+  'test',
+  'scripts',
+  'package.json',
+  'tsconfig.json',
+  'jest.config.mjs',
+])
   cpSync(name, join(cwd, name), { recursive: true });
 symlinkSync(resolve('node_modules'), join(cwd, 'node_modules'));
 

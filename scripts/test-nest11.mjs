@@ -34,7 +34,7 @@ writeFileSync(join(cwd, 'package.json'), JSON.stringify(manifest));
 // Some of Nest 11's packages name an older TypeScript or Apollo Server as a peer.
 install(cwd, '--ignore-scripts', '--legacy-peer-deps');
 const WITHOUT_NEST =
-  '/libs/|/test/(account-|moving-over|documented-options|social-return|client|cli|sqlite|ways-in|take-overs|social-providers|users)';
+  '/libs/|/test/(client|cli|stores)/|/(life|races|recovery|ownership|login-methods|migration|documented-options|return-urls|return-path|providers)\\.e2e';
 const choice = process.argv.includes('--all') ? [] : ['--testPathIgnorePatterns', WITHOUT_NEST];
 run('npm', ['test', '--', ...choice], { cwd });
 run('npm', ['run', 'jest', '--', '--selectProjects', 'stores', '--testPathPatterns', 'contract'], {

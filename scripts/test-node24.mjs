@@ -14,6 +14,6 @@ run(
   { env },
 );
 const CLOSE_TO_NODE =
-  'src/(keys|verifying|http|common|passwords)/|test/(guards|cookies|routes|sqlite|totp|passkeys|social|sockets)\\.e2e';
+  'src/(common/[^/]+$|tokens/(keys/|[^/]+$)|transports/http/|accounts/passwords/)|/(guards|cookies|routes|sqlite|totp|passkeys|social|sockets)\\.e2e';
 const choice = process.argv.includes('--all') ? [] : ['--testPathPatterns', CLOSE_TO_NODE];
 run('npm', ['run', 'jest', '--', '--selectProjects', 'unit', 'e2e', ...choice], { env });

@@ -2,8 +2,8 @@ import { afterAll, beforeAll, describe, expect, test } from '@jest/globals';
 import { Cluster, Redis } from 'ioredis';
 import { storeContract } from 'nest-gatehouse/testing';
 import pg from 'pg';
-import { recordContract } from '../../libs/auth/src/testing/record-contract.js';
 import { openStore } from '../../libs/auth/src/stores/open-store.js';
+import { recordContract } from '../../libs/auth/src/testing/record-contract.js';
 import { configured, openCore } from '../support/core.js';
 import { runCli } from '../support/processes.js';
 import {

@@ -7,7 +7,7 @@ import {
   restorableStore,
 } from '../../../../test/support/core.js';
 import { outcome, PASSWORD, until } from '../../../../test/support/tools.js';
-import { parseLogin } from '../users/logins.js';
+import { parseLogin } from './users/logins.js';
 
 const EMAIL = 'ann@example.com';
 const passwordHash = hashSync(PASSWORD, 4);

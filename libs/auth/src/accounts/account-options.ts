@@ -1,8 +1,8 @@
+import type { SettingsReader } from '../common/config/settings-reader.js';
 import type { RoleInput } from '../common/principal.js';
-import type { SettingsReader } from '../config/settings-reader.js';
-import { LOWEST_MIN_PASSWORD_LENGTH, type PasswordOptions } from '../passwords/password-rules.js';
 import { checkedNames } from '../sessions/grant.js';
 import type { Deliver, RemovalNotice } from './outbox.js';
+import { LOWEST_MIN_PASSWORD_LENGTH, type PasswordOptions } from './passwords/password-rules.js';
 
 export interface AccountOptions extends PasswordOptions {
   /** Sends a one-time token or a notice. Without it, those routes answer 404. */

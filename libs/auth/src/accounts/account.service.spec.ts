@@ -4,7 +4,7 @@ import { hash as argon2 } from '@node-rs/argon2';
 import { hashSync as bcrypt } from 'bcryptjs';
 import { directory, faultyStore, openCore } from '../../../../test/support/core.js';
 import { gate, later, outcome, PASSWORD, times, until } from '../../../../test/support/tools.js';
-import { PasswordHasher } from '../passwords/password-hasher.js';
+import { PasswordHasher } from './passwords/password-hasher.js';
 
 const EMAIL = 'ann@example.com';
 const NEW_PASSWORD = 'another walk, up the hill';

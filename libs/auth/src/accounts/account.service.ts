@@ -1,28 +1,28 @@
-import type { RequestInfo } from '../audit/audit-event.js';
-import type { RefusalRecorder } from '../audit/refusal-recorder.js';
 import { networkOf } from '../common/addresses.js';
+import type { RequestInfo } from '../common/audit/audit-event.js';
+import type { RefusalRecorder } from '../common/audit/refusal-recorder.js';
 import { AuthError } from '../common/auth-error.js';
 import type { IdInput } from '../common/principal.js';
-import type { GuessLimiter } from '../passwords/guess-limiter.js';
-import { parsePassword } from '../passwords/password-rules.js';
-import type { SecurityWrites } from '../revocation/security-writes.js';
+import type { Throttle } from '../common/throttling/throttle.js';
 import { checkedId, checkedNames, type RolesInput } from '../sessions/grant.js';
-import type { LoginResult, SignInGate } from '../sign-in/gate.js';
-import type { Throttle } from '../throttling/throttle.js';
-import { parseQuery } from '../users/account-query.js';
-import type { AccountQuery } from '../users/account.store.js';
-import { type Account, accountOf, administered } from '../users/account.js';
-import type { DirectoryClient } from '../users/directory-client.js';
-import { parseEmail, parseLogin } from '../users/logins.js';
-import { usable } from '../users/read-user.js';
+import type { SecurityWrites } from '../tokens/revocation/security-writes.js';
 import type { AccountKeeper, NewAccount } from './account-keeper.js';
 import type { AccountOptions } from './account-options.js';
 import type { EmailChanges } from './email-changes.js';
+import type { LoginResult, SignInGate } from './login/gate.js';
 import type { Purpose } from './one-time-tokens.js';
 import type { Outbox } from './outbox.js';
 import type { PasswordChanges } from './password-changes.js';
 import type { PasswordLogin } from './password-login.js';
+import type { GuessLimiter } from './passwords/guess-limiter.js';
+import { parsePassword } from './passwords/password-rules.js';
 import type { SelfService } from './self-service.js';
+import { parseQuery } from './users/account-query.js';
+import { type Account, accountOf, administered } from './users/account.js';
+import type { AccountQuery } from './users/account.store.js';
+import type { DirectoryClient } from './users/directory-client.js';
+import { parseEmail, parseLogin } from './users/logins.js';
+import { usable } from './users/read-user.js';
 
 /** @internal */
 export interface AccountParts {

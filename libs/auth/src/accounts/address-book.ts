@@ -1,7 +1,7 @@
 import { SECOND } from '../common/clock.js';
-import type { Throttle } from '../throttling/throttle.js';
-import type { DirectoryClient } from '../users/directory-client.js';
-import { type Login, spellingsOf, storedSpelling } from '../users/logins.js';
+import type { Throttle } from '../common/throttling/throttle.js';
+import type { DirectoryClient } from './users/directory-client.js';
+import { type Login, spellingsOf, storedSpelling } from './users/logins.js';
 
 const HELD_FOR = 30 * SECOND;
 

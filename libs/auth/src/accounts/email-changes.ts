@@ -1,17 +1,17 @@
-import type { RequestInfo } from '../audit/audit-event.js';
-import type { AuditService } from '../audit/audit.service.js';
+import type { RequestInfo } from '../common/audit/audit-event.js';
+import type { AuditService } from '../common/audit/audit.service.js';
 import { AuthError, invalidRequest } from '../common/auth-error.js';
-import type { RevocationMirror } from '../revocation/revocation-mirror.js';
-import { EVERYONE, userKey } from '../revocation/revocation.store.js';
-import type { Voiding } from '../sign-in/voiding.js';
-import type { DirectoryClient } from '../users/directory-client.js';
-import { type Login, parseEmail, storedSpelling } from '../users/logins.js';
-import type { KnownUser } from '../users/read-user.js';
+import type { RevocationMirror } from '../tokens/revocation/revocation-mirror.js';
+import { EVERYONE, userKey } from '../tokens/revocation/revocation.store.js';
 import type { AccountKeeper } from './account-keeper.js';
 import type { AccountOptions } from './account-options.js';
+import type { Voiding } from './login/voiding.js';
 import { invalidLink, type OneTimeTokens } from './one-time-tokens.js';
 import type { Outbox } from './outbox.js';
 import type { PasswordLogin } from './password-login.js';
+import type { DirectoryClient } from './users/directory-client.js';
+import { type Login, parseEmail, storedSpelling } from './users/logins.js';
+import type { KnownUser } from './users/read-user.js';
 
 /** What shows that whoever follows a link also holds the account. One of the two will do. */
 export interface AccountProof {

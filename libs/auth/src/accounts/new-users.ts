@@ -1,16 +1,16 @@
-import type { RequestInfo } from '../audit/audit-event.js';
-import type { AuditService } from '../audit/audit.service.js';
+import type { RequestInfo } from '../common/audit/audit-event.js';
+import type { AuditService } from '../common/audit/audit.service.js';
 import { type Clock, SECOND } from '../common/clock.js';
 import { keepTrying, undoing } from '../common/undo.js';
-import type { RevocationMirror } from '../revocation/revocation-mirror.js';
-import type { Revoker } from '../revocation/revoker.js';
-import type { SecurityWrites } from '../revocation/security-writes.js';
-import type { SignInGate } from '../sign-in/gate.js';
-import type { Voiding } from '../sign-in/voiding.js';
-import type { DirectoryClient } from '../users/directory-client.js';
-import type { Login } from '../users/logins.js';
-import type { KnownUser } from '../users/read-user.js';
+import type { RevocationMirror } from '../tokens/revocation/revocation-mirror.js';
+import type { Revoker } from '../tokens/revocation/revoker.js';
+import type { SecurityWrites } from '../tokens/revocation/security-writes.js';
 import type { AddressBook } from './address-book.js';
+import type { SignInGate } from './login/gate.js';
+import type { Voiding } from './login/voiding.js';
+import type { DirectoryClient } from './users/directory-client.js';
+import type { Login } from './users/logins.js';
+import type { KnownUser } from './users/read-user.js';
 
 interface Newcomer {
   passwordHash: string;

@@ -3,10 +3,10 @@ import { AuthError } from '../common/auth-error.js';
 import { HOUR, MINUTE } from '../common/clock.js';
 import { digest, randomText } from '../common/digest.js';
 import type { StoreMonitor } from '../common/store-monitor.js';
-import type { TicketStore } from '../users/account.store.js';
-import type { DirectoryClient } from '../users/directory-client.js';
-import type { KnownUser } from '../users/read-user.js';
-import type { User } from '../users/user-directory.js';
+import type { TicketStore } from './users/account.store.js';
+import type { DirectoryClient } from './users/directory-client.js';
+import type { KnownUser } from './users/read-user.js';
+import type { User } from './users/user-directory.js';
 
 const LIFETIMES = {
   'password-reset': 15 * MINUTE,

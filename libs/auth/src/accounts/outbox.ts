@@ -1,13 +1,13 @@
 import { Logger } from '@nestjs/common';
-import type { RequestInfo } from '../audit/audit-event.js';
-import type { AuditService } from '../audit/audit.service.js';
+import type { RequestInfo } from '../common/audit/audit-event.js';
+import type { AuditService } from '../common/audit/audit.service.js';
 import { AuthError } from '../common/auth-error.js';
 import { SECOND } from '../common/clock.js';
 import type { StoreMonitor } from '../common/store-monitor.js';
 import { withTimeout } from '../common/timeout.js';
 import { originOf } from '../common/values.js';
-import type { User } from '../users/user-directory.js';
 import type { OneTimeTokens, Purpose } from './one-time-tokens.js';
+import type { User } from './users/user-directory.js';
 
 export interface AccountMessage {
   /** The last two are notices to the old address, and their `token` is empty. */

@@ -1,25 +1,25 @@
-import type { RequestInfo } from '../audit/audit-event.js';
-import type { AuditService } from '../audit/audit.service.js';
+import type { RequestInfo } from '../common/audit/audit-event.js';
+import type { AuditService } from '../common/audit/audit.service.js';
 import { AuthError, invalidRequest } from '../common/auth-error.js';
 import type { Principal } from '../common/principal.js';
-import type { GuessLimiter } from '../passwords/guess-limiter.js';
-import { bcryptCostFor, checkFitsHash } from '../passwords/hash-options.js';
-import type { PasswordHasher } from '../passwords/password-hasher.js';
+import type { Throttle } from '../common/throttling/throttle.js';
+import type { Sessions } from '../sessions/sessions.js';
+import type { Revoker } from '../tokens/revocation/revoker.js';
+import type { Owner } from './login/credentials.js';
+import type { Voiding } from './login/voiding.js';
+import type { OneTimeTokens } from './one-time-tokens.js';
+import type { PasswordLogin } from './password-login.js';
+import type { GuessLimiter } from './passwords/guess-limiter.js';
+import { bcryptCostFor, checkFitsHash } from './passwords/hash-options.js';
+import type { PasswordHasher } from './passwords/password-hasher.js';
 import {
   parseNewPassword,
   parsePassword,
   type PasswordOptions,
-} from '../passwords/password-rules.js';
-import type { Revoker } from '../revocation/revoker.js';
-import type { Sessions } from '../sessions/sessions.js';
-import type { Owner } from '../sign-in/credentials.js';
-import type { Voiding } from '../sign-in/voiding.js';
-import type { Throttle } from '../throttling/throttle.js';
-import type { DirectoryClient } from '../users/directory-client.js';
-import { parseLogin } from '../users/logins.js';
-import type { User } from '../users/user-directory.js';
-import type { OneTimeTokens } from './one-time-tokens.js';
-import type { PasswordLogin } from './password-login.js';
+} from './passwords/password-rules.js';
+import type { DirectoryClient } from './users/directory-client.js';
+import { parseLogin } from './users/logins.js';
+import type { User } from './users/user-directory.js';
 
 export class PasswordChanges {
   constructor(

@@ -1,15 +1,15 @@
-import type { RequestInfo } from '../audit/audit-event.js';
-import type { AuditService } from '../audit/audit.service.js';
+import type { RequestInfo } from '../common/audit/audit-event.js';
+import type { AuditService } from '../common/audit/audit.service.js';
 import { AuthError, type AuthErrorDetails } from '../common/auth-error.js';
-import { accountById, type GuessLimiter } from '../passwords/guess-limiter.js';
-import { upgradesHashes } from '../passwords/hash-options.js';
-import type { PasswordHasher, Verdict } from '../passwords/password-hasher.js';
-import { parsePassword, type PasswordOptions } from '../passwords/password-rules.js';
-import type { Way } from '../sign-in/challenges.js';
-import type { Admission, LoginResult, SignInGate } from '../sign-in/gate.js';
-import type { DirectoryClient } from '../users/directory-client.js';
-import { type Login, parseLogin } from '../users/logins.js';
-import type { KnownUser } from '../users/read-user.js';
+import type { Way } from './login/challenges.js';
+import type { Admission, LoginResult, SignInGate } from './login/gate.js';
+import { accountById, type GuessLimiter } from './passwords/guess-limiter.js';
+import { upgradesHashes } from './passwords/hash-options.js';
+import type { PasswordHasher, Verdict } from './passwords/password-hasher.js';
+import { parsePassword, type PasswordOptions } from './passwords/password-rules.js';
+import type { DirectoryClient } from './users/directory-client.js';
+import { type Login, parseLogin } from './users/logins.js';
+import type { KnownUser } from './users/read-user.js';
 
 interface Checked {
   user: KnownUser;

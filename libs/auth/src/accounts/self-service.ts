@@ -1,16 +1,16 @@
-import type { RequestInfo } from '../audit/audit-event.js';
-import type { RefusalRecorder } from '../audit/refusal-recorder.js';
 import { networkOf } from '../common/addresses.js';
-import type { Credentials, Owner } from '../sign-in/credentials.js';
-import type { Throttle } from '../throttling/throttle.js';
-import type { DirectoryClient } from '../users/directory-client.js';
-import { parseEmail } from '../users/logins.js';
-import type { VerifiedToken } from '../verifying/verified-token.js';
+import type { RequestInfo } from '../common/audit/audit-event.js';
+import type { RefusalRecorder } from '../common/audit/refusal-recorder.js';
+import type { Throttle } from '../common/throttling/throttle.js';
+import type { VerifiedToken } from '../tokens/verified-token.js';
 import type { AccountKeeper } from './account-keeper.js';
 import type { AccountProof, EmailChanges } from './email-changes.js';
+import type { Credentials, Owner } from './login/credentials.js';
 import type { Outbox } from './outbox.js';
 import type { PasswordChanges } from './password-changes.js';
 import type { PasswordLogin } from './password-login.js';
+import type { DirectoryClient } from './users/directory-client.js';
+import { parseEmail } from './users/logins.js';
 
 /** What users may do to their own account, after a recent login or with the password. */
 export class SelfService {

@@ -1,12 +1,12 @@
-import type { RequestInfo } from '../audit/audit-event.js';
-import type { RefusalRecorder } from '../audit/refusal-recorder.js';
+import type { RequestInfo } from '../common/audit/audit-event.js';
+import type { RefusalRecorder } from '../common/audit/refusal-recorder.js';
 import { AuthError, invalidRequest } from '../common/auth-error.js';
-import type { Admission, SignInGate } from '../sign-in/gate.js';
-import type { Throttle } from '../throttling/throttle.js';
-import type { DirectoryClient } from '../users/directory-client.js';
-import { ownerRefusal } from '../verifying/assurance.js';
-import type { VerifiedToken } from '../verifying/verified-token.js';
+import type { Throttle } from '../common/throttling/throttle.js';
+import { ownerRefusal } from '../tokens/assurance.js';
+import type { VerifiedToken } from '../tokens/verified-token.js';
+import type { Admission, SignInGate } from './login/gate.js';
 import type { PasswordLogin } from './password-login.js';
+import type { DirectoryClient } from './users/directory-client.js';
 
 /** The session whose proof this caller may renew. */
 export function sessionToStepUp(caller: VerifiedToken): string {

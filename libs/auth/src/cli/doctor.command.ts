@@ -1,11 +1,11 @@
-import type { JsonLinesSink } from '../audit/sinks.js';
+import type { JsonLinesSink } from '../common/audit/sinks.js';
+import { SettingsError } from '../common/config/settings-reader.js';
+import { settingsWarnings } from '../common/config/settings.js';
 import { messageOf } from '../common/values.js';
-import { SettingsError } from '../config/settings-reader.js';
-import { settingsWarnings } from '../config/settings.js';
-import type { OutsideIssuer } from '../issuers/outside-issuer.js';
 import { type AppProfile, readProfile } from '../module/app-profile.js';
 import type { Configuration } from '../module/configuration.js';
 import type { CoreServices } from '../module/core-services.js';
+import type { OutsideIssuer } from '../tokens/issuers/outside-issuer.js';
 import { auditFileFault } from './audit-file.js';
 import { type Command, EXIT, type Invocation, type Report } from './command.js';
 import { loadConfiguration, withCore, withoutMigrating } from './context.js';

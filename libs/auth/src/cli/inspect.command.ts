@@ -1,12 +1,12 @@
 import { AuthError } from '../common/auth-error.js';
+import { SettingsError } from '../common/config/settings-reader.js';
 import { messageOf } from '../common/values.js';
-import { SettingsError } from '../config/settings-reader.js';
 import type { Configuration } from '../module/configuration.js';
 import type { CoreServices } from '../module/core-services.js';
 import { isRefreshToken, sessionIdOf } from '../sessions/refresh-token.js';
-import { EVERYONE, userKey } from '../revocation/revocation.store.js';
 import { MemoryStore } from '../stores/memory.store.js';
-import { decodeJwt, type DecodedJwt } from '../jwt/jwt.js';
+import { decodeJwt, type DecodedJwt } from '../tokens/jwt/jwt.js';
+import { EVERYONE, userKey } from '../tokens/revocation/revocation.store.js';
 import { CliError, type Command, EXIT, type Invocation } from './command.js';
 import { isMemoryStore, loadConfiguration, withCore, withoutMigrating } from './context.js';
 import { readToken } from './terminal.js';

@@ -2,8 +2,8 @@
 import { parseArgs } from 'node:util';
 import { Logger } from '@nestjs/common';
 import { AuthError } from '../common/auth-error.js';
+import { SettingsError } from '../common/config/settings-reader.js';
 import { messageOf } from '../common/values.js';
-import { SettingsError } from '../config/settings-reader.js';
 import {
   CliError,
   type Command,

@@ -1,12 +1,12 @@
 import { AuthError } from '../common/auth-error.js';
 import type { RoleName } from '../common/principal.js';
 import { parseObject, toArray } from '../common/values.js';
-import type { MintRequest } from '../issuing/service-tokens.js';
-import { type ClaimMapping, mapPrincipal } from '../jwt/claim-mapping.js';
-import { decodeJwt } from '../jwt/jwt.js';
-import { PROOF_CLAIM } from '../jwt/proof.js';
 import { RESERVED_CLAIMS } from '../sessions/grant.js';
-import { isSessionToken, SESSION_MAPPING } from '../verifying/token-reader.js';
+import type { MintRequest } from '../sessions/service-tokens.js';
+import { type ClaimMapping, mapPrincipal } from '../tokens/jwt/claim-mapping.js';
+import { decodeJwt } from '../tokens/jwt/jwt.js';
+import { PROOF_CLAIM } from '../tokens/jwt/proof.js';
+import { isSessionToken, SESSION_MAPPING } from '../tokens/token-reader.js';
 import {
   CliError,
   type Command,

@@ -1,6 +1,6 @@
-import type { Entry } from '../records/records.js';
-import { factorName } from '../sign-in/factors.js';
-import { randomBase32 } from '../sign-in/recovery-codes.js';
+import { factorName } from '../accounts/login/factors.js';
+import { randomBase32 } from '../accounts/login/recovery-codes.js';
+import type { Entry } from '../common/records/records.js';
 import { type Command, EXIT, usageError } from './command.js';
 import { withSharedStore } from './context.js';
 

@@ -1,8 +1,8 @@
-import type { RequestInfo } from '../audit/audit-event.js';
-import { KEY_KIND } from '../revocation/user-keys.js';
+import type { RequestInfo } from '../common/audit/audit-event.js';
 import type { CoreServices } from '../module/core-services.js';
-import { deviceName } from '../routes/device.js';
 import { isRefreshToken, sessionIdOf } from '../sessions/refresh-token.js';
+import { KEY_KIND } from '../tokens/revocation/user-keys.js';
+import { deviceName } from '../transports/routes/device.js';
 import {
   CliError,
   type Command,

@@ -1,14 +1,14 @@
 import { createSecretKey, generateKeyPairSync, type KeyObject, randomBytes } from 'node:crypto';
 import { existsSync, mkdirSync, writeFileSync } from 'node:fs';
+import { SettingsReader } from '../common/config/settings-reader.js';
+import { readStoreSettings } from '../common/config/store-settings.js';
 import { randomText } from '../common/digest.js';
 import type { RoleName } from '../common/principal.js';
 import { messageOf } from '../common/values.js';
-import { SettingsReader } from '../config/settings-reader.js';
-import { readStoreSettings } from '../config/store-settings.js';
-import { ALGORITHMS } from '../keys/algorithms.js';
-import { publicPart, thumbprint } from '../keys/key-text.js';
 import type { CoreServices } from '../module/core-services.js';
 import { openStore } from '../stores/open-store.js';
+import { ALGORITHMS } from '../tokens/keys/algorithms.js';
+import { publicPart, thumbprint } from '../tokens/keys/key-text.js';
 import {
   CliError,
   type Command,

@@ -1,8 +1,12 @@
 import { existsSync, realpathSync } from 'node:fs';
 import { MINUTE, SECOND } from '../common/clock.js';
+import {
+  SettingsError,
+  SettingsReader,
+  type SettingsSource,
+} from '../common/config/settings-reader.js';
+import { readStoreSettings, type StoreSettings } from '../common/config/store-settings.js';
 import { messageOf } from '../common/values.js';
-import { SettingsError, SettingsReader, type SettingsSource } from '../config/settings-reader.js';
-import { readStoreSettings, type StoreSettings } from '../config/store-settings.js';
 import {
   addRevocations,
   CopyRefusal,

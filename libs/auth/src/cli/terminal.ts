@@ -1,9 +1,9 @@
 import { createInterface } from 'node:readline';
 import { Writable } from 'node:stream';
-import { bearerToken } from '../authentication/extractors.js';
+import { isQuoted } from '../common/config/settings-reader.js';
+import { decodeText } from '../common/config/text-file.js';
 import { printable } from '../common/values.js';
-import { isQuoted } from '../config/settings-reader.js';
-import { decodeText } from '../config/text-file.js';
+import { bearerToken } from '../guards/extractors.js';
 import { usageError } from './command.js';
 
 const MAX_INPUT_BYTES = 256 * 1024;

@@ -1,8 +1,8 @@
 import { DAY, isoTime, SECOND } from '../common/clock.js';
+import { durationInWords } from '../common/config/duration.js';
 import type { Claims } from '../common/principal.js';
 import { quote } from '../common/values.js';
-import { durationInWords } from '../config/duration.js';
-import type { DecodedJwt } from '../jwt/jwt.js';
+import type { DecodedJwt } from '../tokens/jwt/jwt.js';
 
 const SENSITIVE =
   /passw|pwd|secret|ssn|social.?sec|card.?(n|$)|cvv|iban|api.?key|private.?key|refresh.?token|^hash$/i;

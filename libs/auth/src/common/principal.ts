@@ -64,3 +64,7 @@ function printedId(value: { toHexString?: unknown; toString?: unknown }): string
     ? text
     : undefined;
 }
+
+export function isSessionId(value: unknown): value is string {
+  return typeof value === 'string' && /^[0-9a-f]{32}$/.test(value);
+}

@@ -1,6 +1,6 @@
-import type { Coverage } from '../binding/coverage.js';
 import { MAX_ID_LENGTH } from '../common/principal.js';
-import type { Records } from '../records/records.js';
+import type { Records } from '../common/records/records.js';
+import type { Coverage } from './binding/coverage.js';
 
 const KIND = 'app-profile';
 /** The owner is too long to be a user's id. */

@@ -1,11 +1,11 @@
 import { type DynamicModule, Module } from '@nestjs/common';
 import { ModuleRef } from '@nestjs/core';
-import { SettingsError } from '../config/settings-reader.js';
-import { routeControllers } from '../routes/routes.js';
-import { checkedFeatures } from '../seams/configure-features.js';
-import { OpenFeatures } from '../seams/open-features.js';
+import { SettingsError } from '../common/config/settings-reader.js';
+import { routeControllers } from '../transports/routes/routes.js';
 import { AuthCoreModule, ROOT, type Root } from './auth-core.module.js';
 import type { AuthAsyncOptions, AuthOptions } from './auth.options.js';
+import { checkedFeatures } from './features/configure-features.js';
+import { OpenFeatures } from './features/open-features.js';
 
 const FACTORY_OPTIONS =
   /^(recipe|defaultDeny|guardsBefore|ignoreMetadata|validate|toUser|users|roles|issuers|claims|audit|accounts|secondFactor|throttle|extractor|loginPage|idToken|store|clock|waitUntil|meter)$/;

@@ -1,21 +1,21 @@
 import type { CanActivate, FactoryProvider, ModuleMetadata, Type } from '@nestjs/common';
 import type { AccountOptions } from '../accounts/account-options.js';
-import type { AuditOptions } from '../audit/audit-event.js';
-import type { PrincipalHooks } from '../authentication/authenticator.js';
-import type { TokenExtractor } from '../authentication/extractors.js';
-import type { RoleOptions } from '../authorization/roles.js';
-import type { MetadataKey } from '../binding/foreign-rules.js';
+import type { SecondFactorOptions } from '../accounts/login/factors.js';
+import type { UserDirectory } from '../accounts/users/user-directory.js';
+import type { AuditOptions } from '../common/audit/audit-event.js';
 import type { Clock } from '../common/clock.js';
+import type { ThrottleOptions } from '../common/throttling/throttle.js';
 import type { MaybePromise } from '../common/values.js';
-import type { IssuerOptions } from '../issuers/outside-issuer.js';
-import type { IdTokenClaims } from '../issuing/token-drafts.js';
-import type { ClaimMapping } from '../jwt/claim-mapping.js';
-import type { RouteOptions } from '../routes/routes.js';
-import type { AuthFeature } from '../seams/feature.js';
-import type { SecondFactorOptions } from '../sign-in/factors.js';
-import type { ThrottleOptions } from '../throttling/throttle.js';
-import type { UserDirectory } from '../users/user-directory.js';
-import type { RecipeOption } from '../recipe/recipe-app.js';
+import type { AuthFeature } from '../features/kit/feature.js';
+import type { PrincipalHooks } from '../guards/authenticator.js';
+import type { TokenExtractor } from '../guards/extractors.js';
+import type { RecipeOption } from '../guards/recipe/recipe-app.js';
+import type { RoleOptions } from '../guards/rules/roles.js';
+import type { IdTokenClaims } from '../sessions/token-drafts.js';
+import type { IssuerOptions } from '../tokens/issuers/outside-issuer.js';
+import type { ClaimMapping } from '../tokens/jwt/claim-mapping.js';
+import type { RouteOptions } from '../transports/routes/routes.js';
+import type { MetadataKey } from './binding/foreign-rules.js';
 import type { HostingOptions } from './hosting.options.js';
 
 /** What is code. What differs between deployments is a setting, read through `ConfigService`. */

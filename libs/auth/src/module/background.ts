@@ -1,6 +1,6 @@
 import { Logger } from '@nestjs/common';
-import { Webhook } from '../alerts/webhook.js';
 import { SECOND } from '../common/clock.js';
+import { Webhook } from '../monitoring/webhook.js';
 import { Pruner } from '../stores/pruner.js';
 import type { CoreServices } from './core-services.js';
 

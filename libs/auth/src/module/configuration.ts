@@ -1,17 +1,17 @@
 import { checkAccountOptions } from '../accounts/account-options.js';
-import { RoleGraph } from '../authorization/roles.js';
 import { type Clock, systemClock } from '../common/clock.js';
-import { SettingsReader, type SettingsSource } from '../config/settings-reader.js';
-import { readSettings, type Settings } from '../config/settings.js';
-import { Issuers } from '../issuers/issuers.js';
-import type { KeyRing } from '../keys/key-ring.js';
-import { loadKeyRing } from '../keys/load-key-ring.js';
-import { checkMeter } from '../metrics/meter.js';
-import { isRecipeChoice, type RecipeApp } from '../recipe/recipe-app.js';
-import { Recipe } from '../recipe/recipe.js';
-import { type ConfiguredFeature, configureFeatures } from '../seams/configure-features.js';
-import { readThrottleRules, type ThrottleRules } from '../throttling/throttle.js';
+import { SettingsReader, type SettingsSource } from '../common/config/settings-reader.js';
+import { readSettings, type Settings } from '../common/config/settings.js';
+import { readThrottleRules, type ThrottleRules } from '../common/throttling/throttle.js';
+import { isRecipeChoice, type RecipeApp } from '../guards/recipe/recipe-app.js';
+import { Recipe } from '../guards/recipe/recipe.js';
+import { RoleGraph } from '../guards/rules/roles.js';
+import { checkMeter } from '../monitoring/meter.js';
+import { Issuers } from '../tokens/issuers/issuers.js';
+import type { KeyRing } from '../tokens/keys/key-ring.js';
+import { loadKeyRing } from '../tokens/keys/load-key-ring.js';
 import type { AuthOptions } from './auth.options.js';
+import { type ConfiguredFeature, configureFeatures } from './features/configure-features.js';
 
 export interface Configuration {
   readonly options: AuthOptions;

@@ -1,8 +1,8 @@
 import { AuthError } from '../common/auth-error.js';
-import { reportMetrics } from '../metrics/metrics.js';
-import { OpenFeatures } from '../seams/open-features.js';
+import { reportMetrics } from '../monitoring/metrics.js';
 import { openStore, type OpenStore } from '../stores/open-store.js';
 import type { Configuration } from './configuration.js';
+import { OpenFeatures } from './features/open-features.js';
 import { type AccountParts, accountParts } from './parts/accounts.js';
 import { type BaseParts, baseParts } from './parts/base.js';
 import { type FactorParts, factorParts } from './parts/factors.js';

@@ -1,4 +1,4 @@
-import type { Meter } from '../metrics/meter.js';
+import type { Meter } from '../monitoring/meter.js';
 import type { StoreOption } from '../stores/open-store.js';
 
 /** The options that say where the module keeps its data and how its process is run. */

@@ -1,10 +1,10 @@
 import type { ConfigService } from '@nestjs/config';
 import type { ModulesContainer } from '@nestjs/core';
-import { recipeAppOf } from '../binding/app-strategies.js';
-import { providersOf } from '../binding/handlers.js';
-import { droppedSettings } from '../config/dropped-settings.js';
-import { SettingsError } from '../config/settings-reader.js';
+import { droppedSettings } from '../common/config/dropped-settings.js';
+import { SettingsError } from '../common/config/settings-reader.js';
 import type { AuthOptions } from './auth.options.js';
+import { recipeAppOf } from './binding/app-strategies.js';
+import { providersOf } from './binding/handlers.js';
 import { type Configuration, configure } from './configuration.js';
 
 /** `configure`, with the settings from an app's `ConfigService`, none of which may get lost on the way. */

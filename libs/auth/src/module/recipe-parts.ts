@@ -1,13 +1,13 @@
-import type { DoorChecks } from '../binding/app-doors.js';
-import { Checkpoints } from '../binding/checkpoints.js';
-import { ownRouteTest } from '../binding/own-routes.js';
-import type { NestApp } from '../binding/start-up.js';
-import type { AppPayloads } from '../recipe/app-payloads.js';
-import { CheckedJwtServices } from '../recipe/checked-jwt-service.js';
-import { Checkpoint } from '../recipe/checkpoint.js';
-import { Screening } from '../recipe/screening.js';
-import { Visits } from '../recipe/visit.js';
+import type { AppPayloads } from '../guards/recipe/app-payloads.js';
+import { CheckedJwtServices } from '../guards/recipe/checked-jwt-service.js';
+import { Checkpoint } from '../guards/recipe/checkpoint.js';
+import { Screening } from '../guards/recipe/screening.js';
+import { Visits } from '../guards/recipe/visit.js';
 import type { CallFinder } from '../transports/call-finder.js';
+import type { DoorChecks } from './binding/app-doors.js';
+import { Checkpoints } from './binding/checkpoints.js';
+import { ownRouteTest } from './binding/own-routes.js';
+import type { NestApp } from './binding/start-up.js';
 import type { CoreServices } from './core-services.js';
 
 /** Undefined without `recipe`. */

@@ -9,7 +9,7 @@ import {
   toUserId,
 } from '../common/principal.js';
 import { isRecord, quote } from '../common/values.js';
-import { PROOF_CLAIM } from '../jwt/proof.js';
+import { PROOF_CLAIM } from '../tokens/jwt/proof.js';
 import type { SessionGrant } from './session.store.js';
 
 /** Who a token is for, and what it says about them. */

@@ -1,7 +1,7 @@
 import { type Claims, toUserId } from '../common/principal.js';
 import { toArray } from '../common/values.js';
-import type { ClaimMapping } from '../jwt/claim-mapping.js';
-import { isLoginClaim } from '../jwt/claim-names.js';
+import type { ClaimMapping } from '../tokens/jwt/claim-mapping.js';
+import { isLoginClaim } from '../tokens/jwt/claim-names.js';
 import { RESERVED_CLAIMS } from './grant.js';
 
 /** The claims that a user's token gets unless the app gives them. `user` is a row, or what `issue` got. */

@@ -18,10 +18,6 @@ export function sessionIdOf(refreshToken: string): string {
   return shortDigest(refreshToken.slice(0, FAMILY_END));
 }
 
-export function isSessionId(value: unknown): value is string {
-  return typeof value === 'string' && /^[0-9a-f]{32}$/.test(value);
-}
-
 /** Takes both the token and the stored salt: neither a thief nor a copy of the store has both. */
 export function successorOf(refreshToken: string, salt: string): string {
   const secret = createHmac('sha256', salt).update(refreshToken).digest('base64url');

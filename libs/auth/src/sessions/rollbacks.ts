@@ -1,5 +1,5 @@
 import { RecentMap } from '../common/recent-map.js';
-import type { RevocationMirror } from '../revocation/revocation-mirror.js';
+import type { RevocationMirror } from '../tokens/revocation/revocation-mirror.js';
 import type { SessionRecord } from './session.store.js';
 
 const ANCESTORS_KEPT = 8;

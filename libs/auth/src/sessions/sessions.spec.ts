@@ -1,7 +1,7 @@
 import { expect, jest, test } from '@jest/globals';
 import fc from 'fast-check';
-import { directory, faultyStore, openCore } from '../../../../test/support/core.js';
 import { checkBrowserModel } from '../../../../test/support/browser-model.js';
+import { directory, faultyStore, openCore } from '../../../../test/support/core.js';
 import { checkSessionModel } from '../../../../test/support/session-model.js';
 import { gate, OTHER_SECRET, outcome, times, until } from '../../../../test/support/tools.js';
 import { shortDigest } from '../common/digest.js';

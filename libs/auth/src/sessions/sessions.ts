@@ -1,12 +1,13 @@
-import type { RequestInfo } from '../audit/audit-event.js';
+import type { RequestInfo } from '../common/audit/audit-event.js';
+import type { SessionSettings } from '../common/config/settings.js';
 import { digest } from '../common/digest.js';
+import { isSessionId } from '../common/principal.js';
 import type { StoreMonitor } from '../common/store-monitor.js';
-import type { SessionSettings } from '../config/settings.js';
-import { proofIn } from '../jwt/proof.js';
-import type { RevocationMirror } from '../revocation/revocation-mirror.js';
-import { EVERYONE } from '../revocation/revocation.store.js';
-import type { Revoker } from '../revocation/revoker.js';
-import { isSessionId, sessionIdOf } from './refresh-token.js';
+import { proofIn } from '../tokens/jwt/proof.js';
+import type { RevocationMirror } from '../tokens/revocation/revocation-mirror.js';
+import { EVERYONE } from '../tokens/revocation/revocation.store.js';
+import type { Revoker } from '../tokens/revocation/revoker.js';
+import { sessionIdOf } from './refresh-token.js';
 import { SessionList } from './session-list.js';
 import type { SessionRecord, SessionStore } from './session.store.js';
 

@@ -1,4 +1,4 @@
-import type { AccountQuery } from '../users/account.store.js';
+import type { AccountQuery } from '../accounts/users/account.store.js';
 
 /** The first address that a page can have. A cursor is the address that the next page starts with. */
 export function pageStart({ search = '', cursor = '' }: AccountQuery): string {

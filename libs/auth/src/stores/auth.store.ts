@@ -1,10 +1,10 @@
-import type { KeyMemoryStore } from '../alerts/key-memory.js';
-import type { RefreshStore } from '../issuing/refresh.store.js';
-import type { RecordStore } from '../records/record.store.js';
-import type { RevocationStore } from '../revocation/revocation.store.js';
+import type { AccountStore, TicketStore } from '../accounts/users/account.store.js';
+import type { RecordStore } from '../common/records/record.store.js';
+import type { CounterStore } from '../common/throttling/counter.store.js';
+import type { KeyMemoryStore } from '../monitoring/key-memory.js';
+import type { RefreshStore } from '../sessions/refresh.store.js';
 import type { SessionStore } from '../sessions/session.store.js';
-import type { CounterStore } from '../throttling/counter.store.js';
-import type { AccountStore, TicketStore } from '../users/account.store.js';
+import type { RevocationStore } from '../tokens/revocation/revocation.store.js';
 
 /** Everything that the module keeps. `storeContract` in `nest-gatehouse/testing` checks one. */
 export interface AuthStore

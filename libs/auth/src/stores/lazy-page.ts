@@ -1,4 +1,4 @@
-import type { Revocation, RevocationPage } from '../revocation/revocation.store.js';
+import type { Revocation, RevocationPage } from '../tokens/revocation/revocation.store.js';
 
 /** Parses its entries when they are first used, so that the next page can be asked for before that. */
 export function lazyPage(

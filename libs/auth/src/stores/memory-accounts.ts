@@ -8,7 +8,7 @@ import type {
   EmailChange,
   Ticket,
   TicketStore,
-} from '../users/account.store.js';
+} from '../accounts/users/account.store.js';
 import { cutPage, pageStart } from './account-pages.js';
 
 /** The memory store's accounts and tickets. */

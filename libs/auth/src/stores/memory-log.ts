@@ -1,5 +1,5 @@
 import { NEVER } from '../common/clock.js';
-import type { Revocation, RevocationPage } from '../revocation/revocation.store.js';
+import type { Revocation, RevocationPage } from '../tokens/revocation/revocation.store.js';
 
 interface Logged extends Revocation {
   position: number;

@@ -1,5 +1,5 @@
 /* eslint-disable @typescript-eslint/require-await -- the contract is asynchronous; each act here is atomic because it never waits */
-import type { RecordPage, RecordStore, StoredRecord } from '../records/record.store.js';
+import type { RecordPage, RecordStore, StoredRecord } from '../common/records/record.store.js';
 
 const nameOf = (kind: string, id: string): string => `${kind} ${id}`;
 

@@ -1,12 +1,12 @@
 /* eslint-disable @typescript-eslint/require-await -- the contract is asynchronous; each act here is atomic because it never waits */
+import type { Counter } from '../common/throttling/counter.store.js';
+import type { SessionPage, SessionRecord } from '../sessions/session.store.js';
 import {
   type Revocation,
   type RevocationPage,
   type RevokeCommand,
   sessionKey,
-} from '../revocation/revocation.store.js';
-import type { SessionPage, SessionRecord } from '../sessions/session.store.js';
-import type { Counter } from '../throttling/counter.store.js';
+} from '../tokens/revocation/revocation.store.js';
 import type { AuthStore } from './auth.store.js';
 import { copy, MemoryAccounts } from './memory-accounts.js';
 import { MemoryLog } from './memory-log.js';

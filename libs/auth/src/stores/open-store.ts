@@ -1,6 +1,6 @@
+import type { StoreSettings } from '../common/config/store-settings.js';
 import { withTimeout } from '../common/timeout.js';
 import { messageOf } from '../common/values.js';
-import type { StoreSettings } from '../config/store-settings.js';
 import type { AuthStore } from './auth.store.js';
 import { MemoryStore } from './memory.store.js';
 import { RedisConnection } from './redis/connection.js';

@@ -1,7 +1,7 @@
 import { MINUTE } from '../common/clock.js';
+import { MAX_CLOCK_TOLERANCE, type TokenSettings } from '../common/config/settings.js';
+import type { Records } from '../common/records/records.js';
 import type { StoreMonitor } from '../common/store-monitor.js';
-import { MAX_CLOCK_TOLERANCE, type TokenSettings } from '../config/settings.js';
-import type { Records } from '../records/records.js';
 import type { AuthStore } from './auth.store.js';
 
 /** An instance with a slow clock and the largest tolerance still finds what it needs. */

@@ -1,8 +1,8 @@
 import assert from 'node:assert/strict';
 import { randomUUID } from 'node:crypto';
+import type { AccountRecord } from '../accounts/users/account.store.js';
 import { HOUR } from '../common/clock.js';
 import type { AuthStore } from '../stores/auth.store.js';
-import type { AccountRecord } from '../users/account.store.js';
 import { AWKWARD, NOW, same, times } from './contract-tools.js';
 
 export function account(email: string, fields: Partial<AccountRecord> = {}): AccountRecord {

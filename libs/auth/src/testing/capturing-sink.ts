@@ -1,4 +1,4 @@
-import type { AuditEvent, AuditSink } from '../audit/audit-event.js';
+import type { AuditEvent, AuditSink } from '../common/audit/audit-event.js';
 
 export class CapturingSink implements AuditSink {
   private captured: AuditEvent[] = [];

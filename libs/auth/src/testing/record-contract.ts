@@ -1,7 +1,7 @@
 import assert from 'node:assert/strict';
 import { HOUR, NEVER } from '../common/clock.js';
+import type { RecordStore, StoredRecord } from '../common/records/record.store.js';
 import type { MaybePromise } from '../common/values.js';
-import type { RecordStore, StoredRecord } from '../records/record.store.js';
 import type { AuthStore } from '../stores/auth.store.js';
 import { AWKWARD, contract, NOW, same, times, unique } from './contract-tools.js';
 

@@ -2,9 +2,9 @@ import assert from 'node:assert/strict';
 import { HOUR, NEVER } from '../common/clock.js';
 import { digest } from '../common/digest.js';
 import type { MaybePromise } from '../common/values.js';
-import type { Revocation } from '../revocation/revocation.store.js';
 import type { SessionRecord } from '../sessions/session.store.js';
 import type { AuthStore } from '../stores/auth.store.js';
+import type { Revocation } from '../tokens/revocation/revocation.store.js';
 import { account, ACCOUNT_CASES } from './account-cases.js';
 import { AWKWARD, contract, NOW, same, times, unique } from './contract-tools.js';
 

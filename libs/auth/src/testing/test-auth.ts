@@ -1,16 +1,16 @@
 import type { ConfigService } from '@nestjs/config';
 import type { ModulesContainer } from '@nestjs/core';
-import { recipeAppOf } from '../binding/app-strategies.js';
 import { SECOND } from '../common/clock.js';
+import type { TokenSettings } from '../common/config/settings.js';
 import { randomText, shortDigest } from '../common/digest.js';
-import type { TokenSettings } from '../config/settings.js';
-import { TokenSigner } from '../issuing/token-signer.js';
-import type { OwnTokenSettings } from '../jwt/claim-rules.js';
 import { CONFIGURATION, CONFIGURATION_INPUTS, type Root } from '../module/auth-core.module.js';
 import { AuthLifecycle } from '../module/auth-lifecycle.js';
+import { recipeAppOf } from '../module/binding/app-strategies.js';
 import { type Configuration, configure } from '../module/configuration.js';
 import { checkedGrant, checkedId, type GrantInput } from '../sessions/grant.js';
 import type { SessionGrant } from '../sessions/session.store.js';
+import { TokenSigner } from '../sessions/token-signer.js';
+import type { OwnTokenSettings } from '../tokens/jwt/claim-rules.js';
 import { CapturingSink } from './capturing-sink.js';
 import { TestClock } from './test-clock.js';
 

@@ -1,5 +1,5 @@
 import type { Clock } from '../common/clock.js';
-import { type Duration, parseDuration } from '../config/duration.js';
+import { type Duration, parseDuration } from '../common/config/duration.js';
 
 /** Stands still until it is moved. */
 export class TestClock implements Clock {

@@ -1,22 +1,12 @@
 import type { IncomingMessage } from 'node:http';
 import type { ExecutionContext } from '@nestjs/common';
-import {
-  CALL,
-  type Call,
-  type CallSource,
-  type Carrier,
-  MESSAGE_CALL,
-} from '../authentication/call.js';
-import {
-  carrierOf,
-  graphqlArguments,
-  isMercuriusSocket,
-} from '../authentication/execution-context.js';
-import type { LiveConnections } from '../authentication/live-connections.js';
 import { type AuthError, voidsCredential } from '../common/auth-error.js';
 import { isRecord } from '../common/values.js';
-import { httpCall, HttpCall, type HttpEnvironment } from '../http/http-call.js';
-import { asksForWebSocket, type HttpRequest } from '../http/messages.js';
+import { CALL, type Call, type CallSource, type Carrier, MESSAGE_CALL } from '../guards/call.js';
+import { carrierOf, graphqlArguments, isMercuriusSocket } from '../guards/execution-context.js';
+import type { LiveConnections } from '../guards/live-connections.js';
+import { httpCall, HttpCall, type HttpEnvironment } from './http/http-call.js';
+import { asksForWebSocket, type HttpRequest } from './http/messages.js';
 import { RpcCall } from './rpc-call.js';
 import { SocketCall } from './socket-call.js';
 import {

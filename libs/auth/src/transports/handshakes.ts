@@ -1,12 +1,12 @@
 import type { IncomingMessage } from 'node:http';
 import { HttpException, Logger } from '@nestjs/common';
-import { CALL, type Carrier } from '../authentication/call.js';
-import type { CompiledRule, RuleEnforcer } from '../authorization/rule-enforcer.js';
 import { AuthError, type AuthErrorCode } from '../common/auth-error.js';
+import { SettingsError } from '../common/config/settings-reader.js';
 import { originOf } from '../common/values.js';
-import { SettingsError } from '../config/settings-reader.js';
-import { errorHeaders } from '../http/error-response.js';
+import { CALL, type Carrier } from '../guards/call.js';
+import type { CompiledRule, RuleEnforcer } from '../guards/rules/rule-enforcer.js';
 import type { CallFinder } from './call-finder.js';
+import { errorHeaders } from './http/error-response.js';
 import { SocketCall } from './socket-call.js';
 import {
   type Connection,

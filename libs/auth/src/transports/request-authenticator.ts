@@ -1,12 +1,12 @@
 import type { IncomingMessage, ServerResponse } from 'node:http';
 import { HttpException } from '@nestjs/common';
-import { requiredNames } from '../authorization/decorators.js';
-import type { CompiledRule, RuleEnforcer } from '../authorization/rule-enforcer.js';
-import { needsPrincipal, type Rule } from '../authorization/rule.js';
 import { type Principal, type RoleInput, toRoleName } from '../common/principal.js';
-import { httpCall, HttpCall, type HttpEnvironment } from '../http/http-call.js';
-import { pathOf } from '../http/messages.js';
-import { isPreflight, passPreflight } from '../http/preflight.js';
+import { requiredNames } from '../guards/rules/decorators.js';
+import type { CompiledRule, RuleEnforcer } from '../guards/rules/rule-enforcer.js';
+import { needsPrincipal, type Rule } from '../guards/rules/rule.js';
+import { httpCall, HttpCall, type HttpEnvironment } from './http/http-call.js';
+import { pathOf } from './http/messages.js';
+import { isPreflight, passPreflight } from './http/preflight.js';
 
 export interface RequestRule {
   /** Lets a request without a token through, unless roles, permissions or scopes are asked for. */

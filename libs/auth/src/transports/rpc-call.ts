@@ -1,12 +1,12 @@
 import { randomUUID } from 'node:crypto';
 import type { ExecutionContext } from '@nestjs/common';
-import type { RequestInfo } from '../audit/audit-event.js';
-import { CALL, Call, type Carrier } from '../authentication/call.js';
-import { bearerToken } from '../authentication/extractors.js';
 import { normalizeAddress } from '../common/addresses.js';
+import type { RequestInfo } from '../common/audit/audit-event.js';
 import type { AuthError } from '../common/auth-error.js';
 import { isRecord } from '../common/values.js';
-import type { HttpEnvironment } from '../http/http-call.js';
+import { CALL, Call, type Carrier } from '../guards/call.js';
+import { bearerToken } from '../guards/extractors.js';
+import type { HttpEnvironment } from './http/http-call.js';
 import type { TransportErrors } from './transport-errors.js';
 
 interface GrpcCall {

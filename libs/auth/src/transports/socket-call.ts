@@ -1,10 +1,10 @@
-import type { RequestInfo } from '../audit/audit-event.js';
-import { CALL, Call, type Carrier } from '../authentication/call.js';
-import { bearerToken } from '../authentication/extractors.js';
+import type { RequestInfo } from '../common/audit/audit-event.js';
 import { type AuthError, invalidToken } from '../common/auth-error.js';
-import { explicitToken, type HttpEnvironment } from '../http/http-call.js';
-import type { HttpRequest } from '../http/messages.js';
-import { describeRequest } from '../http/request-info.js';
+import { CALL, Call, type Carrier } from '../guards/call.js';
+import { bearerToken } from '../guards/extractors.js';
+import { explicitToken, type HttpEnvironment } from './http/http-call.js';
+import type { HttpRequest } from './http/messages.js';
+import { describeRequest } from './http/request-info.js';
 import type { Connection } from './sockets.js';
 
 export interface SocketCallHooks {

@@ -1,8 +1,8 @@
 import type { IncomingMessage } from 'node:http';
-import type { MercuriusSocketContext } from '../authentication/execution-context.js';
 import type { AuthError } from '../common/auth-error.js';
 import { isRecord } from '../common/values.js';
-import type { HttpRequest } from '../http/messages.js';
+import type { MercuriusSocketContext } from '../guards/execution-context.js';
+import type { HttpRequest } from './http/messages.js';
 
 /** A long-lived connection, whichever library made it. */
 export interface Connection {

@@ -1,10 +1,10 @@
+import { type HashOptions, parseHash } from '../../accounts/passwords/hash-options.js';
+import type { AccountRecord } from '../../accounts/users/account.store.js';
+import { type Login, parseEmail, storedSpelling } from '../../accounts/users/logins.js';
+import type { KnownUser } from '../../accounts/users/read-user.js';
 import { invalidRequest } from '../../common/auth-error.js';
 import { printable } from '../../common/values.js';
-import { type HashOptions, parseHash } from '../../passwords/hash-options.js';
 import { checkedId, checkedNames } from '../../sessions/grant.js';
-import type { AccountRecord } from '../../users/account.store.js';
-import { type Login, parseEmail, storedSpelling } from '../../users/logins.js';
-import type { KnownUser } from '../../users/read-user.js';
 import { writeCell } from './cells.js';
 import type { Column, Fields } from './columns.js';
 

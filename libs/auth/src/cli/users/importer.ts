@@ -1,8 +1,8 @@
 import { randomUUID } from 'node:crypto';
+import type { AccountRecord } from '../../accounts/users/account.store.js';
+import { spellingsOf } from '../../accounts/users/logins.js';
 import { AuthError } from '../../common/auth-error.js';
 import type { CoreServices } from '../../module/core-services.js';
-import type { AccountRecord } from '../../users/account.store.js';
-import { spellingsOf } from '../../users/logins.js';
 import { Progress } from '../progress.js';
 import { type ImportedAccount, readAccount } from './account-row.js';
 import { Repeats } from './repeats.js';

@@ -1,4 +1,4 @@
-import type { RequestInfo } from '../../audit/audit-event.js';
+import type { RequestInfo } from '../../common/audit/audit-event.js';
 import type { Invocation } from '../command.js';
 import { operatorOf } from '../context.js';
 

@@ -1,8 +1,8 @@
 import { open, rm } from 'node:fs/promises';
+import { MAX_PAGE } from '../../accounts/users/account-query.js';
+import type { KnownUser } from '../../accounts/users/read-user.js';
 import { messageOf, quote } from '../../common/values.js';
 import type { CoreServices } from '../../module/core-services.js';
-import { MAX_PAGE } from '../../users/account-query.js';
-import type { KnownUser } from '../../users/read-user.js';
 import { CliError, type Command, EXIT, type Invocation, usageError } from '../command.js';
 import { checkAppSeesAccounts, withSharedStore } from '../context.js';
 import { Progress } from '../progress.js';

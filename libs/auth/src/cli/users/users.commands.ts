@@ -1,5 +1,5 @@
+import type { Account } from '../../accounts/users/account.js';
 import type { CoreServices } from '../../module/core-services.js';
-import type { Account } from '../../users/account.js';
 import {
   CliError,
   type Command,

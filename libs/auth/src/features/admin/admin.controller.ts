@@ -1,16 +1,19 @@
 import { Delete, Get, Param, Post, Put, Req, type Type, UseInterceptors } from '@nestjs/common';
-import { CALL, type Carrier } from '../../authentication/call.js';
-import { OwnerOnly, Roles } from '../../authorization/decorators.js';
+import type { Account } from '../../accounts/users/account.js';
 import { invalidRequest } from '../../common/auth-error.js';
 import type { RoleInput } from '../../common/principal.js';
-import type { HttpRequest } from '../../http/messages.js';
-import { requestInfo } from '../../http/request-info.js';
-import { AuthRoutesInterceptor, fieldsOf } from '../../routes/auth-routes.interceptor.js';
-import { KEY_FIELDS } from '../../routes/key-schema.js';
-import { type ErrorStatus, object, Operation, SCHEMAS } from '../../routes/openapi.js';
-import { pageAskedFor } from '../../routes/session-listing.js';
-import type { Account } from '../../users/account.js';
-import type { VerifiedToken } from '../../verifying/verified-token.js';
+import { CALL, type Carrier } from '../../guards/call.js';
+import { OwnerOnly, Roles } from '../../guards/rules/decorators.js';
+import type { VerifiedToken } from '../../tokens/verified-token.js';
+import type { HttpRequest } from '../../transports/http/messages.js';
+import { requestInfo } from '../../transports/http/request-info.js';
+import {
+  AuthRoutesInterceptor,
+  fieldsOf,
+} from '../../transports/routes/auth-routes.interceptor.js';
+import { KEY_FIELDS } from '../../transports/routes/key-schema.js';
+import { type ErrorStatus, object, Operation, SCHEMAS } from '../../transports/routes/openapi.js';
+import { pageAskedFor } from '../../transports/routes/session-listing.js';
 import {
   type Act,
   Administration,

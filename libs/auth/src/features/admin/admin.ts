@@ -1,10 +1,10 @@
 import { HOUR, MINUTE, SECOND } from '../../common/clock.js';
+import { type Duration, parseDuration } from '../../common/config/duration.js';
+import { SettingsError } from '../../common/config/settings-reader.js';
 import { type RoleInput, toRoleName } from '../../common/principal.js';
-import { type Duration, parseDuration } from '../../config/duration.js';
-import { SettingsError } from '../../config/settings-reader.js';
-import { knownOptions } from '../../seams/feature-options.js';
-import type { AuthFeature } from '../../seams/feature.js';
 import { checkedNames } from '../../sessions/grant.js';
+import { knownOptions } from '../kit/feature-options.js';
+import type { AuthFeature } from '../kit/feature.js';
 import { adminController } from './admin.controller.js';
 import { Administration } from './administration.js';
 import { Authority } from './authority.js';

@@ -1,11 +1,11 @@
-import { heldOf, type Rights, sharedRights } from '../../authorization/rights.js';
+import { grantOf } from '../../accounts/users/directory-client.js';
+import type { KnownUser } from '../../accounts/users/read-user.js';
 import { AuthError } from '../../common/auth-error.js';
 import { toUserId } from '../../common/principal.js';
 import { quote } from '../../common/values.js';
-import type { FeatureKit } from '../../seams/feature-kit.js';
-import { grantOf } from '../../users/directory-client.js';
-import type { KnownUser } from '../../users/read-user.js';
-import type { VerifiedToken } from '../../verifying/verified-token.js';
+import { heldOf, type Rights, sharedRights } from '../../guards/rules/rights.js';
+import type { VerifiedToken } from '../../tokens/verified-token.js';
+import type { FeatureKit } from '../kit/feature-kit.js';
 
 /** A caller whom both the token and the directory show to be an administrator. */
 export interface Admin extends Rights {

@@ -1,20 +1,20 @@
-import type { RequestInfo } from '../../audit/audit-event.js';
-import { lackedOf } from '../../authorization/rights.js';
+import { grantOf } from '../../accounts/users/directory-client.js';
+import type { KnownUser } from '../../accounts/users/read-user.js';
 import { blamingApp } from '../../common/app-fault.js';
+import type { RequestInfo } from '../../common/audit/audit-event.js';
 import { AuthError, unavailable } from '../../common/auth-error.js';
 import { isoTime } from '../../common/clock.js';
 import { digest, randomText, shortDigest } from '../../common/digest.js';
 import { quote } from '../../common/values.js';
-import type { SignedToken } from '../../issuing/token-signer.js';
-import { mapPrincipal } from '../../jwt/claim-mapping.js';
-import { type Proof, PROOF_CLAIM } from '../../jwt/proof.js';
-import type { FeatureKit } from '../../seams/feature-kit.js';
+import { lackedOf } from '../../guards/rules/rights.js';
 import { checkedNames } from '../../sessions/grant.js';
 import type { SessionGrant } from '../../sessions/session.store.js';
-import { grantOf } from '../../users/directory-client.js';
-import type { KnownUser } from '../../users/read-user.js';
-import { SESSION_MAPPING } from '../../verifying/token-reader.js';
-import type { VerifiedToken } from '../../verifying/verified-token.js';
+import type { SignedToken } from '../../sessions/token-signer.js';
+import { mapPrincipal } from '../../tokens/jwt/claim-mapping.js';
+import { type Proof, PROOF_CLAIM } from '../../tokens/jwt/proof.js';
+import { SESSION_MAPPING } from '../../tokens/token-reader.js';
+import type { VerifiedToken } from '../../tokens/verified-token.js';
+import type { FeatureKit } from '../kit/feature-kit.js';
 import type { Admin } from './authority.js';
 
 export type ImpersonationParts = Pick<

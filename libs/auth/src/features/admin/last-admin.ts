@@ -1,13 +1,13 @@
 import { randomInt } from 'node:crypto';
 import { setTimeout as sleep } from 'node:timers/promises';
+import type { Withdraw } from '../../accounts/login/credentials.js';
+import type { KnownUser } from '../../accounts/users/read-user.js';
 import { AuthError } from '../../common/auth-error.js';
 import { MINUTE } from '../../common/clock.js';
 import { randomText, shortDigest } from '../../common/digest.js';
 import { MAX_ID_LENGTH } from '../../common/principal.js';
-import type { Entry } from '../../records/records.js';
-import type { FeatureKit } from '../../seams/feature-kit.js';
-import type { Withdraw } from '../../sign-in/credentials.js';
-import type { KnownUser } from '../../users/read-user.js';
+import type { Entry } from '../../common/records/records.js';
+import type { FeatureKit } from '../kit/feature-kit.js';
 
 const KIND = 'admin-leaving';
 /** Too long to be a user's id. A notice must outlast the deletion of its user's records. */

@@ -1,26 +1,26 @@
-import type { RequestInfo } from '../../audit/audit-event.js';
-import { lackedOf, type Rights, sharedRights } from '../../authorization/rights.js';
+import { grantOf } from '../../accounts/users/directory-client.js';
+import type { KnownUser } from '../../accounts/users/read-user.js';
+import type { RequestInfo } from '../../common/audit/audit-event.js';
 import { AuthError } from '../../common/auth-error.js';
 import { DAY, NEVER } from '../../common/clock.js';
 import { digest, shortDigest } from '../../common/digest.js';
 import type { IdInput } from '../../common/principal.js';
+import type { Entry, NewEntry } from '../../common/records/records.js';
 import { quote } from '../../common/values.js';
-import type { Entry, NewEntry } from '../../records/records.js';
+import { lackedOf, type Rights, sharedRights } from '../../guards/rules/rights.js';
+import { checkedId } from '../../sessions/grant.js';
 import {
   type ApiKeyInfo,
   KEY_KIND,
   type KeyData,
   keyInfo,
   liveKeys,
-} from '../../revocation/user-keys.js';
-import type { FeatureKit } from '../../seams/feature-kit.js';
-import { checkedId } from '../../sessions/grant.js';
-import { grantOf } from '../../users/directory-client.js';
-import type { VerifiedToken } from '../../verifying/verified-token.js';
+} from '../../tokens/revocation/user-keys.js';
+import type { VerifiedToken } from '../../tokens/verified-token.js';
+import type { FeatureKit } from '../kit/feature-kit.js';
 import { hintOf, newKey } from './key-format.js';
 import { type ApiKeyRequest, type CheckedRequest, checkedRequest } from './key-request.js';
 import { rightClaimsIn, scopesIn } from './key-token.js';
-import type { KnownUser } from '../../users/read-user.js';
 import type { Seals } from './seals.js';
 
 export interface CreatedApiKey extends ApiKeyInfo {

@@ -1,15 +1,18 @@
 import { Delete, Get, Param, Post, Req, UseInterceptors } from '@nestjs/common';
-import { Caller } from '../../authentication/current-user.decorator.js';
-import { Authenticated, OwnerOnly } from '../../authorization/decorators.js';
 import { invalidRequest } from '../../common/auth-error.js';
 import { quote } from '../../common/values.js';
-import type { HttpRequest } from '../../http/messages.js';
-import { requestInfo } from '../../http/request-info.js';
-import type { ApiKeyInfo } from '../../revocation/user-keys.js';
-import { AuthRoutesInterceptor, fieldsOf } from '../../routes/auth-routes.interceptor.js';
-import { KEY_FIELDS } from '../../routes/key-schema.js';
-import { object, Operation, SCHEMAS } from '../../routes/openapi.js';
-import type { VerifiedToken } from '../../verifying/verified-token.js';
+import { Caller } from '../../guards/current-user.decorator.js';
+import { Authenticated, OwnerOnly } from '../../guards/rules/decorators.js';
+import type { ApiKeyInfo } from '../../tokens/revocation/user-keys.js';
+import type { VerifiedToken } from '../../tokens/verified-token.js';
+import type { HttpRequest } from '../../transports/http/messages.js';
+import { requestInfo } from '../../transports/http/request-info.js';
+import {
+  AuthRoutesInterceptor,
+  fieldsOf,
+} from '../../transports/routes/auth-routes.interceptor.js';
+import { KEY_FIELDS } from '../../transports/routes/key-schema.js';
+import { object, Operation, SCHEMAS } from '../../transports/routes/openapi.js';
 import { ApiKeyService, type CreatedApiKey } from './api-key.service.js';
 import { MAX_NAME_LENGTH, MAX_PERMISSIONS } from './key-request.js';
 

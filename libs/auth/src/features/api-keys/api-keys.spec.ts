@@ -11,7 +11,7 @@ import {
   times,
   until,
 } from '../../../../../test/support/tools.js';
-import { Authorizer } from '../../authorization/authorizer.js';
+import { Authorizer } from '../../guards/rules/authorizer.js';
 import { apiKeys, ApiKeyService } from './index.js';
 
 const ROLES = {

@@ -1,8 +1,8 @@
 import { NEVER, SECOND } from '../../common/clock.js';
-import { type Duration, parseDuration } from '../../config/duration.js';
-import type { SettingsReader } from '../../config/settings-reader.js';
-import { knownOptions } from '../../seams/feature-options.js';
-import type { AuthFeature } from '../../seams/feature.js';
+import { type Duration, parseDuration } from '../../common/config/duration.js';
+import type { SettingsReader } from '../../common/config/settings-reader.js';
+import { knownOptions } from '../kit/feature-options.js';
+import type { AuthFeature } from '../kit/feature.js';
 import { ApiKeyService, type KeyLimits } from './api-key.service.js';
 import { ApiKeysController } from './api-keys.controller.js';
 import { KeyReader } from './key-reader.js';

@@ -1,12 +1,12 @@
-import type { RequestInfo } from '../../audit/audit-event.js';
+import type { RequestInfo } from '../../common/audit/audit-event.js';
 import { type AuthError, invalidToken } from '../../common/auth-error.js';
 import { digest, shortDigest } from '../../common/digest.js';
 import { RecentMap } from '../../common/recent-map.js';
 import type { MaybePromise } from '../../common/values.js';
-import { KEY_KIND, type KeyData } from '../../revocation/user-keys.js';
-import type { FeatureKit } from '../../seams/feature-kit.js';
-import type { CredentialKind } from '../../verifying/credential-kind.js';
-import type { VerifiedToken } from '../../verifying/verified-token.js';
+import type { CredentialKind } from '../../tokens/credential-kind.js';
+import { KEY_KIND, type KeyData } from '../../tokens/revocation/user-keys.js';
+import type { VerifiedToken } from '../../tokens/verified-token.js';
+import type { FeatureKit } from '../kit/feature-kit.js';
 import { isWellFormed, PREFIX } from './key-format.js';
 import { type KeyParts, KnownKey } from './known-key.js';
 import type { Seals } from './seals.js';

@@ -1,6 +1,6 @@
 import { invalidRequest } from '../../common/auth-error.js';
 import { SECOND } from '../../common/clock.js';
-import { type Duration, durationInWords, parseDuration } from '../../config/duration.js';
+import { type Duration, durationInWords, parseDuration } from '../../common/config/duration.js';
 
 export interface ApiKeyRequest {
   name: string;

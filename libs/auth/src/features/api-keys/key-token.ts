@@ -1,17 +1,17 @@
-import { heldOf, sharedRights } from '../../authorization/rights.js';
-import type { RoleGraph } from '../../authorization/roles.js';
+import { grantOf } from '../../accounts/users/directory-client.js';
+import type { KnownUser } from '../../accounts/users/read-user.js';
 import { NEVER } from '../../common/clock.js';
 import type { Claims } from '../../common/principal.js';
+import type { Entry } from '../../common/records/records.js';
 import { toArray } from '../../common/values.js';
-import { isScopeClaim, mapPrincipal } from '../../jwt/claim-mapping.js';
-import { isRightClaim } from '../../jwt/claim-names.js';
-import type { Entry } from '../../records/records.js';
-import { userKey } from '../../revocation/revocation.store.js';
-import { apiKeyKey, KEY_KIND, type KeyData } from '../../revocation/user-keys.js';
-import { grantOf } from '../../users/directory-client.js';
-import type { KnownUser } from '../../users/read-user.js';
-import { SESSION_MAPPING } from '../../verifying/token-reader.js';
-import type { VerifiedToken } from '../../verifying/verified-token.js';
+import { heldOf, sharedRights } from '../../guards/rules/rights.js';
+import type { RoleGraph } from '../../guards/rules/roles.js';
+import { isScopeClaim, mapPrincipal } from '../../tokens/jwt/claim-mapping.js';
+import { isRightClaim } from '../../tokens/jwt/claim-names.js';
+import { userKey } from '../../tokens/revocation/revocation.store.js';
+import { apiKeyKey, KEY_KIND, type KeyData } from '../../tokens/revocation/user-keys.js';
+import { SESSION_MAPPING } from '../../tokens/token-reader.js';
+import type { VerifiedToken } from '../../tokens/verified-token.js';
 
 export const scopesIn = (claims: object): string[] => [
   ...mapPrincipal({ ...claims, sub: '-' }, SESSION_MAPPING).scopes,

@@ -1,11 +1,11 @@
 import { AuthError, type AuthErrorCode, unavailable } from '../../common/auth-error.js';
 import { MINUTE, NEVER, SECOND, YEAR } from '../../common/clock.js';
 import { sameDigest } from '../../common/digest.js';
-import type { Entry } from '../../records/records.js';
-import { userKey } from '../../revocation/revocation.store.js';
-import { apiKeyKey, KEY_KIND, type KeyData } from '../../revocation/user-keys.js';
-import type { FeatureKit } from '../../seams/feature-kit.js';
-import type { VerifiedToken } from '../../verifying/verified-token.js';
+import type { Entry } from '../../common/records/records.js';
+import { userKey } from '../../tokens/revocation/revocation.store.js';
+import { apiKeyKey, KEY_KIND, type KeyData } from '../../tokens/revocation/user-keys.js';
+import type { VerifiedToken } from '../../tokens/verified-token.js';
+import type { FeatureKit } from '../kit/feature-kit.js';
 import { keyToken } from './key-token.js';
 
 export type KeyParts = Pick<

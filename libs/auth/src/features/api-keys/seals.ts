@@ -1,7 +1,7 @@
 import { type Clock, SECOND } from '../../common/clock.js';
 import { randomText } from '../../common/digest.js';
 import { MAX_ID_LENGTH } from '../../common/principal.js';
-import type { Records } from '../../records/records.js';
+import type { Records } from '../../common/records/records.js';
 import { bearsSeal } from './key-format.js';
 
 const KIND = 'key-seal';

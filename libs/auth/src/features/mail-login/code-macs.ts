@@ -1,5 +1,5 @@
 import { createHmac, hkdfSync, type KeyObject } from 'node:crypto';
-import type { FeatureKit } from '../../seams/feature-kit.js';
+import type { FeatureKit } from '../kit/feature-kit.js';
 
 /**
  * Anyone can try a million codes against a digest, so a code is stored as a MAC, under a key that

@@ -1,7 +1,7 @@
 import { HOUR, MINUTE } from '../../common/clock.js';
-import { type Duration, parseDuration } from '../../config/duration.js';
-import { knownOptions } from '../../seams/feature-options.js';
-import type { AuthFeature } from '../../seams/feature.js';
+import { type Duration, parseDuration } from '../../common/config/duration.js';
+import { knownOptions } from '../kit/feature-options.js';
+import type { AuthFeature } from '../kit/feature.js';
 import { MailLoginController } from './mail-login.controller.js';
 import { addressOf, MailLoginService } from './mail-login.service.js';
 import { Tickets } from './tickets.js';

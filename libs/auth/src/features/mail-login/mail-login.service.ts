@@ -1,17 +1,17 @@
+import type { Admission } from '../../accounts/login/gate.js';
 import type { AccountMessage } from '../../accounts/outbox.js';
 import { sessionToStepUp } from '../../accounts/step-up.js';
-import type { RequestInfo } from '../../audit/audit-event.js';
+import { type Login, parseEmail, storedSpelling } from '../../accounts/users/logins.js';
+import { type KnownUser, usable } from '../../accounts/users/read-user.js';
 import { networkOf } from '../../common/addresses.js';
+import type { RequestInfo } from '../../common/audit/audit-event.js';
 import { AuthError, invalidRequest, unavailable } from '../../common/auth-error.js';
+import type { Charge } from '../../common/throttling/throttle.js';
 import { parseTypedCode } from '../../common/typed-code.js';
 import { undoing } from '../../common/undo.js';
-import type { FeatureKit } from '../../seams/feature-kit.js';
 import { checkedNames } from '../../sessions/grant.js';
-import type { Admission } from '../../sign-in/gate.js';
-import type { Charge } from '../../throttling/throttle.js';
-import { type Login, parseEmail, storedSpelling } from '../../users/logins.js';
-import { type KnownUser, usable } from '../../users/read-user.js';
-import type { VerifiedToken } from '../../verifying/verified-token.js';
+import type { VerifiedToken } from '../../tokens/verified-token.js';
+import type { FeatureKit } from '../kit/feature-kit.js';
 import type { Ticket, Tickets } from './tickets.js';
 
 /** RFC 8176 has no value for a mailbox, and its `otp` would pass for an authenticator app. */

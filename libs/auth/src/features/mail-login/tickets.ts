@@ -1,10 +1,10 @@
 import { randomInt } from 'node:crypto';
+import { MAIL_TICKET } from '../../accounts/login/voiding.js';
+import type { Login } from '../../accounts/users/logins.js';
 import { digest, randomText, sameDigest } from '../../common/digest.js';
+import type { Entry } from '../../common/records/records.js';
 import type { OnFailure } from '../../common/undo.js';
-import { MAIL_TICKET } from '../../sign-in/voiding.js';
-import type { Entry } from '../../records/records.js';
-import type { FeatureKit } from '../../seams/feature-kit.js';
-import type { Login } from '../../users/logins.js';
+import type { FeatureKit } from '../kit/feature-kit.js';
 import { codeMacs } from './code-macs.js';
 
 /** A ticket is named by its address, so that one code at most is good for it. A link points to its ticket. */

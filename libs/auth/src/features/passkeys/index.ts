@@ -1,8 +1,8 @@
-import type { AuthFeature } from '../../seams/feature.js';
+import type { AuthFeature } from '../kit/feature.js';
 import { PasskeyLoginController } from './passkey-login.controller.js';
 import { FACTOR } from './passkey-records.js';
-import { Passkeys } from './passkeys.js';
 import { PasskeysController } from './passkeys.controller.js';
+import { Passkeys } from './passkeys.js';
 import { type PasskeyOptions, readRelyingParty } from './relying-party.js';
 import { WebAuthn } from './webauthn.js';
 

@@ -2,7 +2,7 @@ import { createHmac } from 'node:crypto';
 import { unavailable } from '../../common/auth-error.js';
 import { MINUTE } from '../../common/clock.js';
 import { digest, randomText, sameDigest } from '../../common/digest.js';
-import type { FeatureKit } from '../../seams/feature-kit.js';
+import type { FeatureKit } from '../kit/feature-kit.js';
 import { refusal } from './webauthn.js';
 
 /** What a challenge is good for, and for whom. */

@@ -1,10 +1,16 @@
 import { Post, Req, Res, UseInterceptors } from '@nestjs/common';
-import { Public } from '../../authorization/decorators.js';
-import { HttpSessionService, type SignInResponse } from '../../http/http-session.service.js';
-import type { HttpRequest, HttpResponse } from '../../http/messages.js';
-import { requestInfo } from '../../http/request-info.js';
-import { AuthRoutesInterceptor, fieldsOf } from '../../routes/auth-routes.interceptor.js';
-import { object, Operation, SCHEMAS } from '../../routes/openapi.js';
+import { Public } from '../../guards/rules/decorators.js';
+import {
+  HttpSessionService,
+  type SignInResponse,
+} from '../../transports/http/http-session.service.js';
+import type { HttpRequest, HttpResponse } from '../../transports/http/messages.js';
+import { requestInfo } from '../../transports/http/request-info.js';
+import {
+  AuthRoutesInterceptor,
+  fieldsOf,
+} from '../../transports/routes/auth-routes.interceptor.js';
+import { object, Operation, SCHEMAS } from '../../transports/routes/openapi.js';
 import { Passkeys } from './passkeys.js';
 import { CREDENTIAL, OPTIONS } from './schemas.js';
 

@@ -1,9 +1,9 @@
-import type { RequestInfo } from '../../audit/audit-event.js';
+import type { Way } from '../../accounts/login/challenges.js';
+import type { Admission } from '../../accounts/login/gate.js';
 import { networkOf } from '../../common/addresses.js';
+import type { RequestInfo } from '../../common/audit/audit-event.js';
 import { invalidRequest } from '../../common/auth-error.js';
-import type { FeatureKit } from '../../seams/feature-kit.js';
-import type { Way } from '../../sign-in/challenges.js';
-import type { Admission } from '../../sign-in/gate.js';
+import type { FeatureKit } from '../kit/feature-kit.js';
 import type { PasskeyChallenges, Purpose } from './passkey-challenges.js';
 import { FACTOR, type Passkey, type PasskeyRecords } from './passkey-records.js';
 import { type Answer, readAnswer, refusal, type WebAuthn } from './webauthn.js';

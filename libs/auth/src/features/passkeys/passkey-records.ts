@@ -1,9 +1,9 @@
+import type { Owner } from '../../accounts/login/credentials.js';
+import { factorKind } from '../../accounts/login/factors.js';
 import { AuthError } from '../../common/auth-error.js';
 import { digest, randomText } from '../../common/digest.js';
-import type { Entry } from '../../records/records.js';
-import type { FeatureKit } from '../../seams/feature-kit.js';
-import type { Owner } from '../../sign-in/credentials.js';
-import { factorKind } from '../../sign-in/factors.js';
+import type { Entry } from '../../common/records/records.js';
+import type { FeatureKit } from '../kit/feature-kit.js';
 import type { Key } from './webauthn.js';
 
 export interface PasskeyData extends Key {

@@ -1,11 +1,11 @@
-import type { RequestInfo } from '../../audit/audit-event.js';
+import type { Owner } from '../../accounts/login/credentials.js';
+import type { Admission } from '../../accounts/login/gate.js';
+import type { RequestInfo } from '../../common/audit/audit-event.js';
 import { AuthError, invalidRequest } from '../../common/auth-error.js';
 import { isoTime } from '../../common/clock.js';
-import { deviceName } from '../../routes/device.js';
-import type { FeatureKit } from '../../seams/feature-kit.js';
-import type { Owner } from '../../sign-in/credentials.js';
-import type { Admission } from '../../sign-in/gate.js';
-import type { VerifiedToken } from '../../verifying/verified-token.js';
+import type { VerifiedToken } from '../../tokens/verified-token.js';
+import { deviceName } from '../../transports/routes/device.js';
+import type { FeatureKit } from '../kit/feature-kit.js';
 import { PasskeyChallenges, type Purpose } from './passkey-challenges.js';
 import { PasskeyLogin, type PasskeyParts, wayOf } from './passkey-login.js';
 import { type Passkey, PasskeyRecords } from './passkey-records.js';

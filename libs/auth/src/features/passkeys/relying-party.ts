@@ -1,7 +1,7 @@
+import type { SettingsReader } from '../../common/config/settings-reader.js';
+import { isTrustedOrigin } from '../../common/config/trusted-origins.js';
 import { parseUrl } from '../../common/urls.js';
 import { isRecord, quote } from '../../common/values.js';
-import type { SettingsReader } from '../../config/settings-reader.js';
-import { isTrustedOrigin } from '../../config/trusted-origins.js';
 
 export interface PasskeyOptions {
   /** The domain that passkeys belong to, for good: `example.com`. Default: `AUTH_PASSKEY_RP_ID`. */

@@ -1,5 +1,5 @@
 import { appFault } from '../../common/app-fault.js';
-import type { SettingsReader } from '../../config/settings-reader.js';
+import type { SettingsReader } from '../../common/config/settings-reader.js';
 import type { SocialOptions } from './options.js';
 import { isPlainUrl } from './providers/settings.js';
 import { isReturnUrl, ReturnPage } from './return-page.js';

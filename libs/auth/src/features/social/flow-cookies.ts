@@ -1,7 +1,11 @@
 import { parse, serialize } from 'cookie';
 import { SECOND } from '../../common/clock.js';
 import { shortDigest } from '../../common/digest.js';
-import { type HttpRequest, type HttpResponse, writeHeader } from '../../http/messages.js';
+import {
+  type HttpRequest,
+  type HttpResponse,
+  writeHeader,
+} from '../../transports/http/messages.js';
 import type { Addresses } from './addresses.js';
 import { LIFETIMES } from './steps.js';
 

@@ -1,6 +1,6 @@
 import { invalidRequest } from '../../common/auth-error.js';
 import { isRecord, toArray } from '../../common/values.js';
-import type { HttpRequest } from '../../http/messages.js';
+import type { HttpRequest } from '../../transports/http/messages.js';
 
 const MAX_BYTES = 16 * 1024;
 

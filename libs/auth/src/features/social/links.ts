@@ -1,10 +1,10 @@
-import type { RequestInfo } from '../../audit/audit-event.js';
+import type { Owner } from '../../accounts/login/credentials.js';
+import type { RequestInfo } from '../../common/audit/audit-event.js';
 import { AuthError } from '../../common/auth-error.js';
 import { isoTime } from '../../common/clock.js';
 import { digest } from '../../common/digest.js';
-import type { Entry, NewEntry } from '../../records/records.js';
-import type { FeatureKit } from '../../seams/feature-kit.js';
-import type { Owner } from '../../sign-in/credentials.js';
+import type { Entry, NewEntry } from '../../common/records/records.js';
+import type { FeatureKit } from '../kit/feature-kit.js';
 import type { Connection, SocialProfile } from './provider.js';
 
 const KIND = 'social-link';

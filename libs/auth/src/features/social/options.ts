@@ -1,7 +1,7 @@
+import type { SettingsReader } from '../../common/config/settings-reader.js';
 import type { RoleInput } from '../../common/principal.js';
 import { isRecord, type MaybePromise, quote } from '../../common/values.js';
-import type { SettingsReader } from '../../config/settings-reader.js';
-import { knownOptions } from '../../seams/feature-options.js';
+import { knownOptions } from '../kit/feature-options.js';
 import type { SocialProfile, SocialProvider } from './provider.js';
 
 /** `true` makes the account with `accounts.defaultRoles`. Anything but that or `{ roles }` refuses. */

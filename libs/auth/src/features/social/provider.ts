@@ -1,6 +1,6 @@
 import type { AuthError } from '../../common/auth-error.js';
 import type { Clock } from '../../common/clock.js';
-import type { SettingsReader } from '../../config/settings-reader.js';
+import type { SettingsReader } from '../../common/config/settings-reader.js';
 import type { Hints } from './hints.js';
 import type { Remote } from './remote.js';
 

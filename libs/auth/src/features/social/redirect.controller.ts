@@ -1,12 +1,17 @@
 import { Get, HttpException, Injectable, Post, Req, Res } from '@nestjs/common';
 import { HttpAdapterHost } from '@nestjs/core';
-import { Public } from '../../authorization/decorators.js';
 import { AuthError } from '../../common/auth-error.js';
-import { HttpSessionService } from '../../http/http-session.service.js';
-import { safeReturnPath } from '../../http/login-redirect.js';
-import { type HttpRequest, type HttpResponse, targetOf, writeHeader } from '../../http/messages.js';
-import { requestInfo } from '../../http/request-info.js';
-import { object, Operation, SCHEMAS } from '../../routes/openapi.js';
+import { Public } from '../../guards/rules/decorators.js';
+import { HttpSessionService } from '../../transports/http/http-session.service.js';
+import { safeReturnPath } from '../../transports/http/login-redirect.js';
+import {
+  type HttpRequest,
+  type HttpResponse,
+  targetOf,
+  writeHeader,
+} from '../../transports/http/messages.js';
+import { requestInfo } from '../../transports/http/request-info.js';
+import { object, Operation, SCHEMAS } from '../../transports/routes/openapi.js';
 import { FlowCookies } from './flow-cookies.js';
 import type { WayBack } from './flows.js';
 import { formOf } from './form-body.js';

@@ -1,13 +1,13 @@
 import { setTimeout as sleep } from 'node:timers/promises';
-import type { RequestInfo } from '../../audit/audit-event.js';
 import { networkOf } from '../../common/addresses.js';
 import { blamingApp } from '../../common/app-fault.js';
+import type { RequestInfo } from '../../common/audit/audit-event.js';
 import { AuthError, unavailable } from '../../common/auth-error.js';
 import { MINUTE } from '../../common/clock.js';
 import { callApp } from '../../common/timeout.js';
 import { isRecord } from '../../common/values.js';
-import type { FeatureKit } from '../../seams/feature-kit.js';
 import { checkedNames } from '../../sessions/grant.js';
+import type { FeatureKit } from '../kit/feature-kit.js';
 import { linkName, type Links } from './links.js';
 import { mailboxOf } from './mailbox.js';
 import type { SocialOptions } from './options.js';

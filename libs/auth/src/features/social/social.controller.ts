@@ -1,12 +1,18 @@
 import { Delete, Get, Post, Req, Res, UseInterceptors } from '@nestjs/common';
-import { Caller } from '../../authentication/current-user.decorator.js';
-import { Enrolment, OwnerOnly, Public } from '../../authorization/decorators.js';
-import { HttpSessionService, type SignInResponse } from '../../http/http-session.service.js';
-import type { HttpRequest, HttpResponse } from '../../http/messages.js';
-import { requestInfo } from '../../http/request-info.js';
-import { AuthRoutesInterceptor, fieldsOf } from '../../routes/auth-routes.interceptor.js';
-import { object, Operation, SCHEMAS } from '../../routes/openapi.js';
-import type { VerifiedToken } from '../../verifying/verified-token.js';
+import { Caller } from '../../guards/current-user.decorator.js';
+import { Enrolment, OwnerOnly, Public } from '../../guards/rules/decorators.js';
+import type { VerifiedToken } from '../../tokens/verified-token.js';
+import {
+  HttpSessionService,
+  type SignInResponse,
+} from '../../transports/http/http-session.service.js';
+import type { HttpRequest, HttpResponse } from '../../transports/http/messages.js';
+import { requestInfo } from '../../transports/http/request-info.js';
+import {
+  AuthRoutesInterceptor,
+  fieldsOf,
+} from '../../transports/routes/auth-routes.interceptor.js';
+import { object, Operation, SCHEMAS } from '../../transports/routes/openapi.js';
 import { FlowCookies } from './flow-cookies.js';
 import type { LinkListing } from './links.js';
 import { InPath, pathParameter } from './path-parameter.js';

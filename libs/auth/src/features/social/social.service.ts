@@ -1,11 +1,11 @@
+import type { Admission } from '../../accounts/login/gate.js';
 import { sessionToStepUp } from '../../accounts/step-up.js';
-import type { RequestInfo } from '../../audit/audit-event.js';
 import { networkOf } from '../../common/addresses.js';
+import type { RequestInfo } from '../../common/audit/audit-event.js';
 import { AuthError } from '../../common/auth-error.js';
 import { Warnings } from '../../common/warnings.js';
-import type { FeatureKit } from '../../seams/feature-kit.js';
-import type { Admission } from '../../sign-in/gate.js';
-import type { VerifiedToken } from '../../verifying/verified-token.js';
+import type { VerifiedToken } from '../../tokens/verified-token.js';
+import type { FeatureKit } from '../kit/feature-kit.js';
 import type { Addresses } from './addresses.js';
 import type { FlowCookies } from './flow-cookies.js';
 import type { Flows, Returned } from './flows.js';

@@ -1,4 +1,4 @@
-import type { AuthFeature } from '../../seams/feature.js';
+import type { AuthFeature } from '../kit/feature.js';
 import { readAddresses } from './addresses.js';
 import { Flows } from './flows.js';
 import { Links } from './links.js';

@@ -1,7 +1,7 @@
 import { AuthError } from '../../common/auth-error.js';
 import { MINUTE } from '../../common/clock.js';
 import { digest, randomText } from '../../common/digest.js';
-import type { FeatureKit } from '../../seams/feature-kit.js';
+import type { FeatureKit } from '../kit/feature-kit.js';
 import type { SocialProfile } from './provider.js';
 
 export type Purpose =

@@ -1,9 +1,9 @@
-import type { RequestInfo } from '../../audit/audit-event.js';
+import type { KnownUser } from '../../accounts/users/read-user.js';
+import type { RequestInfo } from '../../common/audit/audit-event.js';
 import { NEVER } from '../../common/clock.js';
-import { KEY_KIND } from '../../revocation/user-keys.js';
-import type { FeatureKit } from '../../seams/feature-kit.js';
-import type { KnownUser } from '../../users/read-user.js';
-import type { VerifiedToken } from '../../verifying/verified-token.js';
+import { KEY_KIND } from '../../tokens/revocation/user-keys.js';
+import type { VerifiedToken } from '../../tokens/verified-token.js';
+import type { FeatureKit } from '../kit/feature-kit.js';
 import { linkName } from './links.js';
 import { mailboxOf } from './mailbox.js';
 import type { SocialProfile } from './provider.js';

@@ -1,5 +1,5 @@
-import { knownOptions } from '../../seams/feature-options.js';
-import type { AuthFeature } from '../../seams/feature.js';
+import { knownOptions } from '../kit/feature-options.js';
+import type { AuthFeature } from '../kit/feature.js';
 import { TotpController } from './totp.controller.js';
 import { NAME, TotpService } from './totp.service.js';
 

@@ -1,17 +1,17 @@
 import { renderSVG } from 'uqr';
-import type { RequestInfo } from '../../audit/audit-event.js';
+import { type Owner, RECENT } from '../../accounts/login/credentials.js';
+import { factorKind } from '../../accounts/login/factors.js';
+import type { Admission } from '../../accounts/login/gate.js';
+import { newRecoveryCodes } from '../../accounts/login/recovery-codes.js';
 import { networkOf } from '../../common/addresses.js';
+import type { RequestInfo } from '../../common/audit/audit-event.js';
 import { AuthError, unavailable } from '../../common/auth-error.js';
 import { MINUTE } from '../../common/clock.js';
 import { parseTypedCode } from '../../common/typed-code.js';
 import { type OnFailure, undoing } from '../../common/undo.js';
-import type { FeatureKit } from '../../seams/feature-kit.js';
-import { type Owner, RECENT } from '../../sign-in/credentials.js';
-import { factorKind } from '../../sign-in/factors.js';
-import type { Admission } from '../../sign-in/gate.js';
-import { newRecoveryCodes } from '../../sign-in/recovery-codes.js';
-import { assuranceRefusal } from '../../verifying/assurance.js';
-import type { VerifiedToken } from '../../verifying/verified-token.js';
+import { assuranceRefusal } from '../../tokens/assurance.js';
+import type { VerifiedToken } from '../../tokens/verified-token.js';
+import type { FeatureKit } from '../kit/feature-kit.js';
 import { newSeed, stepOf, uriOf } from './codes.js';
 
 export const NAME = 'totp';

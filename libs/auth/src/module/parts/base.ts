@@ -1,11 +1,11 @@
-import { AuditService } from '../../audit/audit.service.js';
-import { PendingWork } from '../../audit/pending-work.js';
-import { JsonLinesSink, LoggerSink } from '../../audit/sinks.js';
+import { AuditService } from '../../common/audit/audit.service.js';
+import { PendingWork } from '../../common/audit/pending-work.js';
+import { JsonLinesSink, LoggerSink } from '../../common/audit/sinks.js';
+import { Records } from '../../common/records/records.js';
 import { StoreMonitor } from '../../common/store-monitor.js';
+import { Throttle } from '../../common/throttling/throttle.js';
 import { Warnings } from '../../common/warnings.js';
-import { Records } from '../../records/records.js';
 import type { AuthStore } from '../../stores/auth.store.js';
-import { Throttle } from '../../throttling/throttle.js';
 import type { Configuration } from '../configuration.js';
 
 /** What every other part stands on: the configuration, the store and the audit trail. */

@@ -1,8 +1,8 @@
+import { Factors } from '../../accounts/login/factors.js';
+import { SkippedFactors } from '../../accounts/login/skipped-factors.js';
+import { TokenHolders } from '../../accounts/users/token-holders.js';
 import { toArray } from '../../common/values.js';
 import { checkedNames } from '../../sessions/grant.js';
-import { Factors } from '../../sign-in/factors.js';
-import { SkippedFactors } from '../../sign-in/skipped-factors.js';
-import { TokenHolders } from '../../users/token-holders.js';
 import type { BaseParts } from './base.js';
 import type { SessionParts } from './sessions.js';
 import type { UserParts } from './users.js';

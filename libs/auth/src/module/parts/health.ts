@@ -1,6 +1,6 @@
-import { AuthHealthIndicator } from '../../alerts/auth.health.js';
-import { KeyMemory } from '../../alerts/key-memory.js';
 import { MINUTE } from '../../common/clock.js';
+import { AuthHealthIndicator } from '../../monitoring/auth.health.js';
+import { KeyMemory } from '../../monitoring/key-memory.js';
 import type { BaseParts } from './base.js';
 import type { SessionParts } from './sessions.js';
 

@@ -1,5 +1,5 @@
-import { RevocationMirror } from '../../revocation/revocation-mirror.js';
-import { SecurityWrites } from '../../revocation/security-writes.js';
+import { RevocationMirror } from '../../tokens/revocation/revocation-mirror.js';
+import { SecurityWrites } from '../../tokens/revocation/security-writes.js';
 import type { BaseParts } from './base.js';
 
 export interface LogParts {

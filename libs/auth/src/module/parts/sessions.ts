@@ -1,7 +1,7 @@
-import { Revoker } from '../../revocation/revoker.js';
-import { Survivors } from '../../revocation/survivors.js';
+import { aliasFinder } from '../../accounts/users/aliases.js';
 import { Sessions } from '../../sessions/sessions.js';
-import { aliasFinder } from '../../users/aliases.js';
+import { Revoker } from '../../tokens/revocation/revoker.js';
+import { Survivors } from '../../tokens/revocation/survivors.js';
 import type { BaseParts } from './base.js';
 import type { LogParts } from './log.js';
 import type { UserParts } from './users.js';

@@ -1,10 +1,10 @@
-import { TokenService } from '../../issuing/token.service.js';
-import { AppLogins } from '../../sign-in/app-logins.js';
-import { Challenges } from '../../sign-in/challenges.js';
-import { Credentials } from '../../sign-in/credentials.js';
-import { SignInGate } from '../../sign-in/gate.js';
-import { RecoveryCodes } from '../../sign-in/recovery-codes.js';
-import { type TellOwner, Voiding } from '../../sign-in/voiding.js';
+import { AppLogins } from '../../accounts/login/app-logins.js';
+import { Challenges } from '../../accounts/login/challenges.js';
+import { Credentials } from '../../accounts/login/credentials.js';
+import { SignInGate } from '../../accounts/login/gate.js';
+import { RecoveryCodes } from '../../accounts/login/recovery-codes.js';
+import { type TellOwner, Voiding } from '../../accounts/login/voiding.js';
+import { TokenService } from '../../sessions/token.service.js';
 import type { BaseParts } from './base.js';
 import type { FactorParts } from './factors.js';
 import type { SessionParts } from './sessions.js';

@@ -1,13 +1,14 @@
-import { Alerts } from '../../alerts/alerts.js';
-import { RefusalRecorder } from '../../audit/refusal-recorder.js';
-import { Refresh } from '../../issuing/refresh.js';
-import { ServiceTokens } from '../../issuing/service-tokens.js';
-import { SessionTokens } from '../../issuing/session-tokens.js';
-import { TokenDrafts } from '../../issuing/token-drafts.js';
-import { TokenSigner } from '../../issuing/token-signer.js';
-import { RefusalHints } from '../../recipe/refusal-hints.js';
-import { TokenReader } from '../../verifying/token-reader.js';
-import { TokenVerifier } from '../../verifying/token-verifier.js';
+import type { AccountRecord } from '../../accounts/users/account.store.js';
+import { RefusalRecorder } from '../../common/audit/refusal-recorder.js';
+import { RefusalHints } from '../../guards/recipe/refusal-hints.js';
+import { Alerts } from '../../monitoring/alerts.js';
+import { Refresh } from '../../sessions/refresh.js';
+import { ServiceTokens } from '../../sessions/service-tokens.js';
+import { SessionTokens } from '../../sessions/session-tokens.js';
+import { TokenDrafts } from '../../sessions/token-drafts.js';
+import { TokenSigner } from '../../sessions/token-signer.js';
+import { TokenReader } from '../../tokens/token-reader.js';
+import { TokenVerifier } from '../../tokens/token-verifier.js';
 import type { BaseParts } from './base.js';
 import type { FactorParts } from './factors.js';
 import type { SessionParts } from './sessions.js';
@@ -45,6 +46,7 @@ export function tokenParts(parts: BaseParts & SessionParts & UserParts & FactorP
     ...parts,
     drafts,
     refusals,
+    currentGrant: (session, account) => parts.users.currentGrant(session, account as AccountRecord),
     needsGate: (userId) => skipped.bars(userId),
     grace: settings.sessions.grace,
   });

@@ -1,10 +1,10 @@
 import { OneTimeTokens } from '../../accounts/one-time-tokens.js';
 import { Outbox } from '../../accounts/outbox.js';
+import { BuiltInDirectory } from '../../accounts/users/built-in-directory.js';
+import { DirectoryClient } from '../../accounts/users/directory-client.js';
+import type { UserDirectory } from '../../accounts/users/user-directory.js';
 import type { MaybePromise } from '../../common/values.js';
 import { claimsOfRecipe, type ImpliedClaims, NO_CLAIMS } from '../../sessions/implied-claims.js';
-import { BuiltInDirectory } from '../../users/built-in-directory.js';
-import { DirectoryClient } from '../../users/directory-client.js';
-import type { UserDirectory } from '../../users/user-directory.js';
 import type { BaseParts } from './base.js';
 import type { LogParts } from './log.js';
 

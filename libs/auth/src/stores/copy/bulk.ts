@@ -1,8 +1,8 @@
-import type { StoredRecord } from '../../records/record.store.js';
-import type { Revocation } from '../../revocation/revocation.store.js';
+import type { AccountRecord, Ticket } from '../../accounts/users/account.store.js';
+import type { StoredRecord } from '../../common/records/record.store.js';
+import type { Counter } from '../../common/throttling/counter.store.js';
 import type { SessionRecord } from '../../sessions/session.store.js';
-import type { Counter } from '../../throttling/counter.store.js';
-import type { AccountRecord, Ticket } from '../../users/account.store.js';
+import type { Revocation } from '../../tokens/revocation/revocation.store.js';
 
 export interface Contents {
   records: StoredRecord;

@@ -1,7 +1,7 @@
 import { setImmediate as nextTurn } from 'node:timers/promises';
 import { randomText } from '../../common/digest.js';
-import { isMark } from '../../revocation/log-marks.js';
-import { type Revocation, sessionIdIn } from '../../revocation/revocation.store.js';
+import { isMark } from '../../tokens/revocation/log-marks.js';
+import { type Revocation, sessionIdIn } from '../../tokens/revocation/revocation.store.js';
 import type { AuthStore } from '../auth.store.js';
 import { RedisStore } from '../redis/redis.store.js';
 import { SqlStore } from '../sql/sql.store.js';

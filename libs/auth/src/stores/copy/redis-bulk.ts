@@ -1,5 +1,5 @@
+import type { Ticket } from '../../accounts/users/account.store.js';
 import { RecentMap } from '../../common/recent-map.js';
-import type { Ticket } from '../../users/account.store.js';
 import { UNFINISHED_COPY } from '../auth.store.js';
 import { READ } from '../redis/account-scripts.js';
 import { MARK } from '../redis/loss-scripts.js';

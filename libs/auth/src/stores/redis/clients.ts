@@ -1,9 +1,9 @@
 import type { Cluster, ClusterOptions, Redis, RedisOptions } from 'ioredis';
+import { parseRedisUrl } from '../../common/config/redis-url.js';
+import type { StoreSettings } from '../../common/config/store-settings.js';
 import { loadPeer } from '../../common/optional-peer.js';
 import { withTimeout } from '../../common/timeout.js';
 import { messageOf } from '../../common/values.js';
-import { parseRedisUrl } from '../../config/redis-url.js';
-import type { StoreSettings } from '../../config/store-settings.js';
 
 export type RedisClient = Redis | Cluster;
 

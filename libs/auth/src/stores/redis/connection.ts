@@ -1,7 +1,7 @@
 import { hash } from 'node:crypto';
+import type { StoreSettings } from '../../common/config/store-settings.js';
 import { withTimeout } from '../../common/timeout.js';
 import { isRecord, messageOf } from '../../common/values.js';
-import type { StoreSettings } from '../../config/store-settings.js';
 import { IdleWatch } from '../idle-watch.js';
 import {
   clientsFromUrl,

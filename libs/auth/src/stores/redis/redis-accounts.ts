@@ -1,5 +1,3 @@
-import { SECOND } from '../../common/clock.js';
-import { shortDigest } from '../../common/digest.js';
 import type {
   AccountChanges,
   AccountPage,
@@ -9,7 +7,9 @@ import type {
   EmailChange,
   Ticket,
   TicketStore,
-} from '../../users/account.store.js';
+} from '../../accounts/users/account.store.js';
+import { SECOND } from '../../common/clock.js';
+import { shortDigest } from '../../common/digest.js';
 import { cutPage, pageStart } from '../account-pages.js';
 import * as scripts from './account-scripts.js';
 import type { RedisConnection } from './connection.js';

@@ -1,5 +1,5 @@
 import { shortDigest } from '../../common/digest.js';
-import type { RecordPage, RecordStore, StoredRecord } from '../../records/record.store.js';
+import type { RecordPage, RecordStore, StoredRecord } from '../../common/records/record.store.js';
 import { checkRecordsVersion, PRUNE_BATCH } from '../auth.store.js';
 import type { RedisConnection } from './connection.js';
 import { MARK, RECORD_KEYS, RECORD_MARKS, RECORDS_LOST, UNINDEXED } from './loss-scripts.js';

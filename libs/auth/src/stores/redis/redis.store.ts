@@ -1,13 +1,13 @@
+import type { AccountRecord } from '../../accounts/users/account.store.js';
 import { NEVER } from '../../common/clock.js';
 import { randomText, shortDigest } from '../../common/digest.js';
+import type { Counter, CountStep } from '../../common/throttling/counter.store.js';
+import type { SessionPage, SessionRecord } from '../../sessions/session.store.js';
 import type {
   Revocation,
   RevocationPage,
   RevokeCommand,
-} from '../../revocation/revocation.store.js';
-import type { SessionPage, SessionRecord } from '../../sessions/session.store.js';
-import type { Counter, CountStep } from '../../throttling/counter.store.js';
-import type { AccountRecord } from '../../users/account.store.js';
+} from '../../tokens/revocation/revocation.store.js';
 import { type AuthStore, checkSchemaVersion, PRUNE_BATCH, UNFINISHED_COPY } from '../auth.store.js';
 import type { RedisConnection } from './connection.js';
 import { diagnoseRedis, evictionProblems } from './diagnosis.js';

@@ -1,8 +1,8 @@
+import type { AccountRecord } from '../../accounts/users/account.store.js';
 import { NEVER, SECOND } from '../../common/clock.js';
-import type { Revocation, RevocationPage } from '../../revocation/revocation.store.js';
+import type { Counter, CountStep } from '../../common/throttling/counter.store.js';
 import type { SessionRecord } from '../../sessions/session.store.js';
-import type { Counter, CountStep } from '../../throttling/counter.store.js';
-import type { AccountRecord } from '../../users/account.store.js';
+import type { Revocation, RevocationPage } from '../../tokens/revocation/revocation.store.js';
 import { lazyPage } from '../lazy-page.js';
 
 /** A client with `stringNumbers` gives text. */

@@ -1,5 +1,5 @@
+import type { AccountRecord } from '../../accounts/users/account.store.js';
 import { withTimeout } from '../../common/timeout.js';
-import type { AccountRecord } from '../../users/account.store.js';
 import * as scripts from './account-scripts.js';
 import type { RedisConnection } from './connection.js';
 

@@ -1,12 +1,12 @@
+import type { AccountRecord } from '../../accounts/users/account.store.js';
 import { NEVER } from '../../common/clock.js';
+import type { Counter, CountStep } from '../../common/throttling/counter.store.js';
+import type { SessionPage, SessionRecord } from '../../sessions/session.store.js';
 import {
   type Revocation,
   type RevokeCommand,
   sessionKey,
-} from '../../revocation/revocation.store.js';
-import type { SessionPage, SessionRecord } from '../../sessions/session.store.js';
-import type { Counter, CountStep } from '../../throttling/counter.store.js';
-import type { AccountRecord } from '../../users/account.store.js';
+} from '../../tokens/revocation/revocation.store.js';
 import { Batcher } from './batcher.js';
 import type { Row, SqlValue } from './database.js';
 import { addIndexes, asRoleList, missingIndexes } from './indexes.js';

@@ -1,12 +1,12 @@
 import { setTimeout as sleep } from 'node:timers/promises';
 import type { Client, Pool, PoolClient } from 'pg';
 import { SECOND } from '../../common/clock.js';
+import { parsePostgresUrl } from '../../common/config/postgres-url.js';
+import type { StoreSettings } from '../../common/config/store-settings.js';
 import { randomText } from '../../common/digest.js';
 import { loadPeer } from '../../common/optional-peer.js';
 import { withTimeout } from '../../common/timeout.js';
 import { isRecord } from '../../common/values.js';
-import { parsePostgresUrl } from '../../config/postgres-url.js';
-import type { StoreSettings } from '../../config/store-settings.js';
 import { IdleWatch } from '../idle-watch.js';
 import type { Database, Query, Row } from './database.js';
 

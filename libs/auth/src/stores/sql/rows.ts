@@ -1,7 +1,7 @@
-import type { Revocation } from '../../revocation/revocation.store.js';
+import type { AccountChanges, AccountRecord, Ticket } from '../../accounts/users/account.store.js';
+import type { Counter } from '../../common/throttling/counter.store.js';
 import type { SessionRecord } from '../../sessions/session.store.js';
-import type { Counter } from '../../throttling/counter.store.js';
-import type { AccountChanges, AccountRecord, Ticket } from '../../users/account.store.js';
+import type { Revocation } from '../../tokens/revocation/revocation.store.js';
 import type { Row, SqlValue } from './database.js';
 
 export function sessionValues(session: SessionRecord): SqlValue[] {

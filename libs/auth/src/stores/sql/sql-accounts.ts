@@ -1,4 +1,3 @@
-import { isRecord } from '../../common/values.js';
 import type {
   AccountChanges,
   AccountPage,
@@ -8,7 +7,8 @@ import type {
   EmailChange,
   Ticket,
   TicketStore,
-} from '../../users/account.store.js';
+} from '../../accounts/users/account.store.js';
+import { isRecord } from '../../common/values.js';
 import { cutPage, pageStart } from '../account-pages.js';
 import { type Database, insertRows, type Row, tablePrefix } from './database.js';
 import { ACCOUNT_COLUMNS, accountRow, accountValues, isText, toAccount, toTicket } from './rows.js';

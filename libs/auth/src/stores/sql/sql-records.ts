@@ -1,4 +1,4 @@
-import type { RecordPage, RecordStore, StoredRecord } from '../../records/record.store.js';
+import type { RecordPage, RecordStore, StoredRecord } from '../../common/records/record.store.js';
 import { checkRecordsVersion, PRUNE_BATCH } from '../auth.store.js';
 import { type Database, type Query, type Row, type SqlValue, tablePrefix } from './database.js';
 import { isText } from './rows.js';

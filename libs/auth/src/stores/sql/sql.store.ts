@@ -1,11 +1,11 @@
 import { NEVER } from '../../common/clock.js';
+import type { Counter } from '../../common/throttling/counter.store.js';
+import type { SessionRecord } from '../../sessions/session.store.js';
 import type {
   Revocation,
   RevocationPage,
   RevokeCommand,
-} from '../../revocation/revocation.store.js';
-import type { SessionRecord } from '../../sessions/session.store.js';
-import type { Counter } from '../../throttling/counter.store.js';
+} from '../../tokens/revocation/revocation.store.js';
 import { type AuthStore, PRUNE_BATCH } from '../auth.store.js';
 import { lazyPage } from '../lazy-page.js';
 import type { Database, Row } from './database.js';

@@ -1,9 +1,9 @@
+import type { SessionPage } from '../../sessions/session.store.js';
 import {
   type Revocation,
   type RevokeCommand,
   sessionKey,
-} from '../../revocation/revocation.store.js';
-import type { SessionPage } from '../../sessions/session.store.js';
+} from '../../tokens/revocation/revocation.store.js';
 import type { Query, Row } from './database.js';
 import { addIndexes } from './indexes.js';
 import { merged, toSession } from './rows.js';

@@ -1,9 +1,9 @@
 import { closeSync, existsSync, mkdirSync, openSync } from 'node:fs';
 import { dirname, resolve } from 'node:path';
 import { setTimeout as sleep } from 'node:timers/promises';
+import type { StoreSettings } from '../../common/config/store-settings.js';
 import { loadPeer } from '../../common/optional-peer.js';
 import { messageOf } from '../../common/values.js';
-import type { StoreSettings } from '../../config/store-settings.js';
 import type { Database, Query, Row, SqlValue } from './database.js';
 
 interface Statement {

@@ -1,6 +1,6 @@
+import type { SettingsReader } from '../../../common/config/settings-reader.js';
 import { isProtected, parseUrl } from '../../../common/urls.js';
-import type { SettingsReader } from '../../../config/settings-reader.js';
-import { knownOptions } from '../../../seams/feature-options.js';
+import { knownOptions } from '../../kit/feature-options.js';
 
 export interface ProviderOptions {
   /** In routes and settings: lower-case letters, digits and `-`. */

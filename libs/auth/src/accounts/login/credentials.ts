@@ -1,0 +1,169 @@
+import { AuthError } from '../../common/auth-error.js';
+import { type Clock, MINUTE, NEVER } from '../../common/clock.js';
+import type { Entry, NewEntry, Records } from '../../common/records/records.js';
+import type { Throttle } from '../../common/throttling/throttle.js';
+import { isRefusal, undoing } from '../../common/undo.js';
+import type { Sessions } from '../../sessions/sessions.js';
+import { assuranceRefusal, ownerRefusal } from '../../tokens/assurance.js';
+import type { SecurityWrites } from '../../tokens/revocation/security-writes.js';
+import type { VerifiedToken } from '../../tokens/verified-token.js';
+import type { DirectoryClient } from '../users/directory-client.js';
+import type { KnownUser } from '../users/read-user.js';
+import { factorName, type Factors } from './factors.js';
+
+/** How long after a sign-in a user may change how they sign in. */
+export const RECENT = 10 * MINUTE;
+
+/** A signed-in user who has just been allowed to change their credentials. */
+export interface Owner {
+  user: KnownUser;
+  sessionId: string;
+}
+
+/** How many ways to sign in one feature gives this user. */
+export type WayCounter = (user: KnownUser) => Promise<number>;
+
+/** Rejects if the app cannot do without this user. */
+export type RemovalCheck = (
+  userId: string,
+  keptRoles?: readonly string[],
+) => Promise<Withdraw | undefined>;
+
+/** Says that a removal which was allowed has not happened. */
+export type Withdraw = () => Promise<unknown>;
+
+export interface CredentialParts {
+  users: DirectoryClient;
+  factors: Factors;
+  records: Records;
+  sessions: Sessions;
+  throttle: Throttle;
+  writes: SecurityWrites;
+  clock: Clock;
+  credentialsNeedVerifiedEmail: boolean;
+}
+
+/** The rules for adding and removing what a user signs in with, whichever feature keeps it. */
+export class Credentials {
+  readonly wayCounters: WayCounter[] = [];
+  readonly removalChecks: RemovalCheck[] = [];
+
+  constructor(private readonly parts: CredentialParts) {}
+
+  /**
+   * The caller must be the user in person, signed in of late and, if they have a second factor,
+   * with it. `isProven` says that this request has shown the password, which stands for "of late".
+   */
+  async owner(caller: VerifiedToken, { isProven = false } = {}): Promise<Owner> {
+    const { users, factors, throttle, clock } = this.parts;
+    const { id, sessionId } = caller.principal;
+    const now = clock.now();
+    // The factor is asked for first, since using it renews the login too.
+    const refusal =
+      ownerRefusal(caller) ??
+      ((await factors.of(id)).length > 0
+        ? assuranceRefusal(caller, 'second_factor', isProven ? NEVER : RECENT, now)
+        : undefined) ??
+      (isProven ? undefined : assuranceRefusal(caller, 'recent_login', RECENT, now));
+    if (refusal) throw new AuthError(refusal.code, { ...refusal.details, subject: id, sessionId });
+    const user = await users.findWithHash(id);
+    if (!user || user.disabled || sessionId === undefined || caller.minted)
+      throw new AuthError('forbidden', { reason: 'no_account', subject: id });
+    await throttle.spend('credentialChangePerAccount', id);
+    return { user, sessionId };
+  }
+
+  /** For an act that asks for the password. A session from before the user had a factor must use it too. */
+  async checkFactorUsed(caller: VerifiedToken): Promise<void> {
+    const { factors, clock } = this.parts;
+    const refusal = assuranceRefusal(caller, 'second_factor', NEVER, clock.now());
+    if (refusal && (await factors.of(caller.principal.id)).length > 0) throw refusal;
+  }
+
+  /** Whatever is added to an account before its address is verified, a password reset takes away. */
+  checkMayAdd({ id: subject, emailVerified }: KnownUser): void {
+    if (!this.parts.credentialsNeedVerifiedEmail || emailVerified !== false) return;
+    const message = 'Verify your e-mail address first.';
+    throw new AuthError('forbidden', { message, reason: 'email_unverified', subject });
+  }
+
+  /**
+   * Stores a credential; undefined if its name is taken. One that a reset has overtaken would
+   * outlive it, so it is taken back if the session that added it has ended.
+   */
+  async add<Data extends object>(
+    sessionId: string,
+    entry: NewEntry<Data>,
+  ): Promise<Entry<Data> | undefined> {
+    const { users, credentialsNeedVerifiedEmail } = this.parts;
+    const user = credentialsNeedVerifiedEmail ? await users.findById(entry.owner) : undefined;
+    if (user) this.checkMayAdd(user);
+    return this.insert(sessionId, entry);
+  }
+
+  /** Removes a way to sign in, unless it is the last. Of two that are removed at once, one at least comes back. */
+  async removeWay({ user, sessionId }: Owner, entry: Entry<object>): Promise<void> {
+    const { records, writes } = this.parts;
+    const last = new AuthError('invalid_request', {
+      message: 'This is the only way left to sign in to this account. Add another first.',
+      reason: 'last_way_in',
+      subject: user.id,
+    });
+    if ((await this.waysIn(user)) < 2) throw last;
+    await undoing(async (onFailure) => {
+      const taken = await writes.keep(user.id, () => records.take(entry.kind, entry.id));
+      if (!taken) return;
+      const putBack = (): Promise<unknown> =>
+        this.insert(sessionId, { ...taken, secret: taken.secret && records.secretOf(taken) });
+      onFailure(putBack);
+      if ((await this.waysIn(user)) > 0) return;
+      await putBack();
+      throw last;
+    });
+  }
+
+  /**
+   * Runs `remove`, which deletes or disables a user or leaves them with `keptRoles`. It rejects for
+   * the last administrator, also if removals race.
+   */
+  async removing(
+    userId: string,
+    keptRoles: readonly string[] | undefined,
+    remove: () => Promise<unknown>,
+  ): Promise<void> {
+    const withdrawals: (Withdraw | undefined)[] = [];
+    for (const check of this.removalChecks) withdrawals.push(await check(userId, keptRoles));
+    try {
+      await remove();
+    } catch (error) {
+      // After any other failure the removal may yet land.
+      if (isRefusal(error)) for (const withdraw of withdrawals) await withdraw?.();
+      throw error;
+    }
+  }
+
+  private insert<Data extends object>(
+    sessionId: string,
+    entry: NewEntry<Data>,
+  ): Promise<Entry<Data> | undefined> {
+    const { records, factors, sessions, writes } = this.parts;
+    const write = <T>(act: () => Promise<T>): Promise<T> =>
+      factorName(entry.kind) === undefined ? act() : writes.keep(entry.owner, act);
+    const takeBack = (): Promise<unknown> => write(() => records.take(entry.kind, entry.id));
+    return undoing(async (onFailure) => {
+      await factors.noteUse(entry.kind, entry.secret !== undefined);
+      const added = await write(() => records.insert(entry));
+      if (!added) return undefined;
+      onFailure(takeBack);
+      const session = await sessions.find(sessionId);
+      if (session?.userId === entry.owner && sessions.isLive(session)) return added;
+      await takeBack();
+      throw new AuthError('token_revoked', { subject: entry.owner, sessionId });
+    });
+  }
+
+  private async waysIn(user: KnownUser): Promise<number> {
+    const counts = await Promise.all(this.wayCounters.map((count) => count(user)));
+    return counts.reduce((sum, count) => sum + count, user.passwordHash ? 1 : 0);
+  }
+}

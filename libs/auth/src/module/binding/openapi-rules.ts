@@ -1,0 +1,40 @@
+import { needsPrincipal } from '../../guards/rules/rule.js';
+import { errorResponses, type ErrorStatus, SWAGGER } from '../../transports/routes/openapi.js';
+import { type Defaults, effectiveRule } from './effective-rule.js';
+import { type Handler, metadata } from './handlers.js';
+
+/** What the app itself declared, kept because a later app in the process may have other defaults. */
+const declared = new WeakMap<object, { responses?: object; security?: object[] }>();
+
+/** Gives a route its security requirement and refusals in OpenAPI. What the app declares wins. */
+export function describeRule(handler: Handler, defaults: Defaults): void {
+  const { owner, callback, method } = handler;
+  const own = declared.get(callback) ?? {
+    responses: metadata<object>(SWAGGER.responses, callback),
+    security: metadata<object[]>(SWAGGER.security, callback),
+  };
+  declared.set(callback, own);
+  let { responses, security } = own;
+
+  const rule = effectiveRule(handler, defaults);
+  if (rule.access !== 'public') {
+    const statuses: ErrorStatus[] = [401];
+    if (needsPrincipal(rule) || rule.policies?.some(({ hide }) => !hide)) statuses.push(403);
+    if (rule.policies) statuses.push(404);
+    const ofClass = metadata<object>(SWAGGER.responses, owner) ?? {};
+    // @nestjs/swagger adds the success answer only to a route that declares none.
+    const success = {
+      [metadata<number>('__httpCode__', callback) ?? (method === 'POST' ? 201 : 200)]: {
+        description: '',
+      },
+    };
+    responses = {
+      ...errorResponses(statuses.filter((status) => !(status in ofClass))),
+      ...(responses ?? success),
+    };
+    if (!metadata(SWAGGER.security, owner))
+      security ??= rule.access === 'optional' ? [{ bearer: [] }, {}] : [{ bearer: [] }];
+  }
+  Reflect.defineMetadata(SWAGGER.responses, responses, callback);
+  Reflect.defineMetadata(SWAGGER.security, security, callback);
+}
