@@ -26,6 +26,8 @@ function faultOf(from, to) {
   const [feature, otherFeature] = [featureOf(from), featureOf(to)];
   if (otherFeature && otherFeature !== feature && from[0] !== 'testing')
     return `Only its test helpers may import the feature ${otherFeature}.`;
+  if (feature && to[0] !== 'features')
+    return 'A feature may import only its own files and those in features/kit.';
   if (from[0] !== 'index.ts' && (otherRank < 0 || otherRank > rank))
     return `${from[0]} may import only from ${FOLDERS.slice(0, rank + 1).join(', ')}.`;
   return undefined;

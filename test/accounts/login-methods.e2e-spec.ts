@@ -411,17 +411,19 @@ const filesWith = (pattern: RegExp) =>
 test('every feature and every call of the gate has a row', () => {
   const withRows = declared.flatMap((file) => /^features\/([^/]+)/.exec(file)?.[1] ?? []);
   expect(FEATURES.toSorted()).toEqual([...new Set([...withRows, ...NO_WAY_IN])].sort());
-  expect(filesWith(/gate\s*\.(admit|admitIfUp|complete|askForFactor)\b/gi)).toEqual(
+  const callers = filesWith(/(gate|logins)\s*\.(admit|admitIfUp|complete|askForFactor)\b/gi);
+  expect(callers.filter((file) => file !== 'module/features/feature-kit.ts')).toEqual(
     declared.toSorted(),
   );
 });
 
 test('nothing new starts a session or signs a token without the gate', () => {
   const goesRound =
-    /\b(sessionTokens\s*\.\w+|tokens\s*\.(issue\(grant|mint)|sessions\s*\.(start|save)|signer\s*\.accessToken|drafts\s*\.make)\b/g;
+    /\b(sessionTokens\s*\.\w+|tokens\s*\.(issue\(grant|mint)|sessions\s*\.(start|save)|signer\s*\.accessToken|drafts\s*\.make|logins\s*\.impersonate)\b/g;
   expect([...new Set(filesWith(goesRound))]).toEqual([
     'accounts/login/app-logins.ts',
     'accounts/login/gate.ts',
+    'accounts/login/impersonations.ts',
     'cli/mint.command.ts',
     'features/admin/impersonation.ts',
     'sessions/refresh.ts',

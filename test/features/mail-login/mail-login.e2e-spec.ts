@@ -246,7 +246,8 @@ describe('accounts', () => {
   });
 
   test('an address counts as a way in, unless it is unproven', async () => {
-    const [count] = (await start()).core.credentials.wayCounters;
+    const { openFeatures } = (await start()).core;
+    const count = (user: any) => openFeatures.countWays(user);
     const users = [{ email: ANN }, { email: ANN, emailVerified: false }, { email: null }];
     expect(await Promise.all(users.map((user) => count({ id: '1', ...user })))).toEqual([1, 0, 0]);
   });

@@ -4,8 +4,7 @@ import { DocumentBuilder, SwaggerModule } from '@nestjs/swagger';
 import { AccountService } from 'nest-gatehouse';
 import { MemoryStore } from 'nest-gatehouse/testing';
 import { formOf } from '../../../libs/auth/src/features/social/form-body.js';
-import { SocialService } from '../../../libs/auth/src/features/social/social.service.js';
-import { OpenFeatures } from '../../../libs/auth/src/module/features/open-features.js';
+import { AuthLifecycle } from '../../../libs/auth/src/module/auth-lifecycle.js';
 import { ADAPTERS, answer } from '../../support/app.js';
 import { directory } from '../../support/core.js';
 import {
@@ -25,7 +24,7 @@ const { idps, start } = useSocial();
 
 /** Gives the user a second factor, as any feature's record would. */
 function enrol({ app }: any, owner: string) {
-  const { records } = app.get(OpenFeatures).service(SocialService).kit;
+  const { records } = app.get(AuthLifecycle).core;
   return records.insert({ kind: 'factor:totp', id: owner, owner, data: {} });
 }
 

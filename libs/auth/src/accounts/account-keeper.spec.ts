@@ -204,9 +204,10 @@ describe('administration', () => {
   });
 
   test('a feature can object to a removal', async () => {
-    const { core, accounts } = await open();
+    const checkRemoval = () => Promise.reject(new Error('last'));
+    const configure = () => () => ({ service: {}, checkRemoval });
+    const { accounts } = await openCore({}, { features: [{ name: 'veto', configure } as any] });
     const { id } = await accounts.create({ email: EMAIL, roles: ['admin'] });
-    core.credentials.removalChecks.push(() => Promise.reject(new Error('last')));
     for (const act of [
       () => accounts.delete(id),
       () => accounts.setDisabled(id, true),

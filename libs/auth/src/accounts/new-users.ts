@@ -12,7 +12,7 @@ import type { DirectoryClient } from './users/directory-client.js';
 import type { Login } from './users/logins.js';
 import type { KnownUser } from './users/read-user.js';
 
-interface Newcomer {
+export interface Newcomer {
   passwordHash: string;
   roles: string[];
   emailVerified: boolean;

@@ -1,4 +1,4 @@
-import { factorName } from '../accounts/login/factors.js';
+import { factorName } from '../accounts/login/record-kinds.js';
 import { randomBase32 } from '../accounts/login/recovery-codes.js';
 import type { Entry } from '../common/records/records.js';
 import { type Command, EXIT, usageError } from './command.js';

@@ -1,10 +1,8 @@
-import { MAX_ID_LENGTH } from '../common/principal.js';
-import type { Records } from '../common/records/records.js';
+import { ownerOfShared, type Records } from '../common/records/records.js';
 import type { Coverage } from './binding/coverage.js';
 
 const KIND = 'app-profile';
-/** The owner is too long to be a user's id. */
-const NAME = { kind: KIND, id: 'last', owner: KIND.padEnd(MAX_ID_LENGTH + 1, '.') };
+const NAME = { kind: KIND, id: 'last', owner: ownerOfShared(KIND) };
 
 /** What the command line cannot see of the app that last started on this store. */
 export interface AppProfile extends Coverage {

@@ -6,6 +6,7 @@ import { RecoveryCodes } from '../accounts/login/recovery-codes.js';
 import { StepUp } from '../accounts/step-up.js';
 import { AuditService } from '../common/audit/audit.service.js';
 import { SettingsError } from '../common/config/settings-reader.js';
+import { SessionWriter } from '../features/kit/routes.js';
 import { JwtStrategy } from '../guards/jwt.strategy.js';
 import { LiveConnections } from '../guards/live-connections.js';
 import { Authorizer } from '../guards/rules/authorizer.js';
@@ -74,6 +75,7 @@ const services: [FactoryProvider['provide'], (lifecycle: AuthLifecycle) => unkno
   [TransportErrors, (lifecycle) => lifecycle.errors],
   [StepUp, ({ core }) => core.stepUp],
   [RecoveryCodes, ({ core }) => core.recovery],
+  [SessionWriter, (lifecycle) => lifecycle.httpSessions satisfies SessionWriter],
   [OpenFeatures, ({ core }) => core.openFeatures],
   [KeyRing, ({ core }) => core.configuration.ring],
 ];

@@ -6,7 +6,7 @@ import type { AuditOptions } from '../common/audit/audit-event.js';
 import type { Clock } from '../common/clock.js';
 import type { ThrottleOptions } from '../common/throttling/throttle.js';
 import type { MaybePromise } from '../common/values.js';
-import type { AuthFeature } from '../features/kit/feature.js';
+import type { AuthFeature, FeatureLimits } from '../features/kit/feature.js';
 import type { PrincipalHooks } from '../guards/authenticator.js';
 import type { TokenExtractor } from '../guards/extractors.js';
 import type { RecipeOption } from '../guards/recipe/recipe-app.js';
@@ -44,7 +44,7 @@ export interface AuthOptions extends PrincipalHooks, HostingOptions {
   claims?: ClaimMapping;
   audit?: AuditOptions;
   accounts?: AccountOptions;
-  throttle?: ThrottleOptions;
+  throttle?: ThrottleOptions<keyof FeatureLimits>;
   /** Replaces the bearer header as the place to find the token. */
   extractor?: TokenExtractor;
   /** With `AUTH_COOKIES=all`: where a browser that asks for a page without a session is sent. */

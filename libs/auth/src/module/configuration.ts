@@ -11,7 +11,11 @@ import { Issuers } from '../tokens/issuers/issuers.js';
 import type { KeyRing } from '../tokens/keys/key-ring.js';
 import { loadKeyRing } from '../tokens/keys/load-key-ring.js';
 import type { AuthOptions } from './auth.options.js';
-import { type ConfiguredFeature, configureFeatures } from './features/configure-features.js';
+import {
+  checkedFeatures,
+  type ConfiguredFeature,
+  configureFeatures,
+} from './features/configure-features.js';
 
 export interface Configuration {
   readonly options: AuthOptions;
@@ -53,7 +57,8 @@ export function configure(
     clock,
   );
   const roles = new RoleGraph(options.roles ?? {}, reader);
-  const throttleRules = readThrottleRules(options.throttle ?? {}, reader);
+  const limits = checkedFeatures(options.features).map((feature) => feature.limits ?? {});
+  const throttleRules = readThrottleRules(options.throttle ?? {}, limits, reader);
   checkAccountOptions(options.accounts ?? {}, reader);
   checkMeter(options.meter, reader);
   checkOptions(options, reader);

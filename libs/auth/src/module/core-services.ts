@@ -1,7 +1,9 @@
 import { AuthError } from '../common/auth-error.js';
+import { SettingsError } from '../common/config/settings-reader.js';
 import { reportMetrics } from '../monitoring/metrics.js';
 import { openStore, type OpenStore } from '../stores/open-store.js';
 import type { Configuration } from './configuration.js';
+import { featureKit } from './features/feature-kit.js';
 import { OpenFeatures } from './features/open-features.js';
 import { type AccountParts, accountParts } from './parts/accounts.js';
 import { type BaseParts, baseParts } from './parts/base.js';
@@ -39,8 +41,20 @@ export function openServices(
     await core.mirror.start();
     // An instance that cannot sign lets nobody in. A recipe app has no keys yet to tell by.
     if (core.recipe || core.ring.signing) await core.factors.checkNoneIsMissing();
-    await core.openFeatures.open(core.features, core);
+    if (core.features.length === 0) return;
+    await prepareRecords(core);
+    await core.openFeatures.open(core.features, featureKit(core));
   });
+}
+
+async function prepareRecords({ records, settings, features, store }: CoreServices): Promise<void> {
+  if (await records.prepare(settings.store.migrate)) return;
+  const names = features.map(({ feature }) => feature.name).join(', ');
+  throw new SettingsError([
+    store.records
+      ? `The store is not ready for the records of ${names}, and migrating is off here. Run: npx nest-gatehouse migrate`
+      : `The store has no "records", which ${names} cannot do without. Give it a RecordStore, and check that with recordContract.`,
+  ]);
 }
 
 /** For commands. It opens no feature and loads no revocations, so it admits no token until `mirror.loadOnly`. */
@@ -75,15 +89,15 @@ function compose(
   opened: OpenStore,
   users: DirectorySource | undefined,
 ): CoreServices {
+  const openFeatures = new OpenFeatures();
   const plain = baseParts(configuration, opened.store);
   const base = { ...plain, ...logParts(plain) };
   const withUsers = { ...base, ...userParts(base, users) };
   const stored = { ...withUsers, ...sessionParts(withUsers) };
   const withFactors = { ...stored, ...factorParts(stored) };
-  const withTokens = { ...withFactors, ...tokenParts(withFactors) };
-  const withGate = { ...withTokens, ...signInParts(withTokens) };
+  const withTokens = { ...withFactors, ...tokenParts(withFactors, openFeatures) };
+  const withGate = { ...withTokens, ...signInParts(withTokens, openFeatures) };
   const all = { ...withGate, ...accountParts(withGate), ...healthParts(withGate) };
-  const openFeatures = new OpenFeatures();
   const stopMetrics = all.options.meter && reportMetrics(all.options.meter, all);
   const close = async (): Promise<void> => {
     await all.outbox.flush();

@@ -1,6 +1,12 @@
 import type { RequestInfo } from '../common/audit/audit-event.js';
 import type { AuthError } from '../common/auth-error.js';
+import { NEVER } from '../common/clock.js';
+import type { Claims } from '../common/principal.js';
 import type { MaybePromise } from '../common/values.js';
+import { mapPrincipal } from './jwt/claim-mapping.js';
+import { userKey } from './revocation/revocation.store.js';
+import { apiKeyKey, KEY_KIND } from './revocation/user-keys.js';
+import { SESSION_MAPPING } from './token-reader.js';
 import type { VerifiedToken } from './verified-token.js';
 
 /** A bearer credential that is no JWT. What it gives then meets the same checks of time and revocation. */
@@ -16,4 +22,27 @@ export interface CredentialKind {
   /** For an open connection: why what `read` gave no longer holds. It never waits. */
   recheck(token: VerifiedToken): AuthError | undefined;
   revoke(credential: string, info: RequestInfo | undefined): Promise<void>;
+}
+
+/** An API key as the guards see it. */
+export function keyCaller(
+  id: string,
+  owner: string,
+  claims: Claims,
+  expiresAt: number,
+): VerifiedToken {
+  return {
+    principal: mapPrincipal(claims, SESSION_MAPPING),
+    // No cut-off of its user reaches it. One that is meant to also revokes it by name.
+    lifetime: { issuedAt: NEVER, notBefore: 0, expiresAt, notAfter: expiresAt },
+    minted: false,
+    tokenKey: apiKeyKey(id),
+    ownerKey: userKey(owner),
+    proof: undefined,
+    kind: KEY_KIND,
+    keyId: id,
+    key: undefined,
+    issuer: undefined,
+    clearAt: -1,
+  };
 }

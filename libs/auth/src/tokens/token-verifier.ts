@@ -13,8 +13,6 @@ import type { TokenReader } from './token-reader.js';
 import type { VerifiedToken } from './verified-token.js';
 
 export class TokenVerifier {
-  /** Features add theirs at start-up. */
-  readonly kinds: CredentialKind[] = [];
   /** Kept only for an app with metrics. */
   counts: { accepted: number; hits: number; misses: number } | undefined;
   /** It saves parsing and the signature, and nothing else. */
@@ -27,8 +25,13 @@ export class TokenVerifier {
     private readonly lastCheck: TokenCheck,
     private readonly settings: TokenSettings,
     private readonly clock: Clock,
+    private readonly features: { readonly credentialKinds: readonly CredentialKind[] },
   ) {
     this.cache = new TextCache(settings.cacheSize);
+  }
+
+  get kinds(): readonly CredentialKind[] {
+    return this.features.credentialKinds;
   }
 
   /** Every check. Synchronous unless a key or the store has to be asked. Throws `AuthError`. */

@@ -9,25 +9,17 @@ import type { SecurityWrites } from '../../tokens/revocation/security-writes.js'
 import type { VerifiedToken } from '../../tokens/verified-token.js';
 import type { DirectoryClient } from '../users/directory-client.js';
 import type { KnownUser } from '../users/read-user.js';
-import { factorName, type Factors } from './factors.js';
+import type { Factors } from './factors.js';
+import { factorName } from './record-kinds.js';
 
 /** How long after a sign-in a user may change how they sign in. */
-export const RECENT = 10 * MINUTE;
+const RECENT = 10 * MINUTE;
 
 /** A signed-in user who has just been allowed to change their credentials. */
 export interface Owner {
   user: KnownUser;
   sessionId: string;
 }
-
-/** How many ways to sign in one feature gives this user. */
-export type WayCounter = (user: KnownUser) => Promise<number>;
-
-/** Rejects if the app cannot do without this user. */
-export type RemovalCheck = (
-  userId: string,
-  keptRoles?: readonly string[],
-) => Promise<Withdraw | undefined>;
 
 /** Says that a removal which was allowed has not happened. */
 export type Withdraw = () => Promise<unknown>;
@@ -41,13 +33,14 @@ export interface CredentialParts {
   writes: SecurityWrites;
   clock: Clock;
   credentialsNeedVerifiedEmail: boolean;
+  /** The user's ways to log in, besides a password. */
+  countWays: (user: KnownUser) => Promise<number>;
+  /** Rejects if the app cannot do without this user. */
+  checkRemoval: (userId: string, keptRoles: readonly string[] | undefined) => Promise<Withdraw>;
 }
 
 /** The rules for adding and removing what a user signs in with, whichever feature keeps it. */
 export class Credentials {
-  readonly wayCounters: WayCounter[] = [];
-  readonly removalChecks: RemovalCheck[] = [];
-
   constructor(private readonly parts: CredentialParts) {}
 
   /**
@@ -78,6 +71,12 @@ export class Credentials {
     const { factors, clock } = this.parts;
     const refusal = assuranceRefusal(caller, 'second_factor', NEVER, clock.now());
     if (refusal && (await factors.of(caller.principal.id)).length > 0) throw refusal;
+  }
+
+  /** `owner` asks the same of a user who has a factor, but one may have been added since it looked. */
+  checkRecentFactor(caller: VerifiedToken): void {
+    const refusal = assuranceRefusal(caller, 'second_factor', RECENT, this.parts.clock.now());
+    if (refusal) throw refusal;
   }
 
   /** Whatever is added to an account before its address is verified, a password reset takes away. */
@@ -131,13 +130,12 @@ export class Credentials {
     keptRoles: readonly string[] | undefined,
     remove: () => Promise<unknown>,
   ): Promise<void> {
-    const withdrawals: (Withdraw | undefined)[] = [];
-    for (const check of this.removalChecks) withdrawals.push(await check(userId, keptRoles));
+    const withdraw = await this.parts.checkRemoval(userId, keptRoles);
     try {
       await remove();
     } catch (error) {
       // After any other failure the removal may yet land.
-      if (isRefusal(error)) for (const withdraw of withdrawals) await withdraw?.();
+      if (isRefusal(error)) await withdraw();
       throw error;
     }
   }
@@ -163,7 +161,6 @@ export class Credentials {
   }
 
   private async waysIn(user: KnownUser): Promise<number> {
-    const counts = await Promise.all(this.wayCounters.map((count) => count(user)));
-    return counts.reduce((sum, count) => sum + count, user.passwordHash ? 1 : 0);
+    return (user.passwordHash ? 1 : 0) + (await this.parts.countWays(user));
   }
 }

@@ -1,6 +1,7 @@
 import { SettingsError } from '../../common/config/settings-reader.js';
-import { MAX_ID_LENGTH, type RoleInput } from '../../common/principal.js';
-import type { Entry, Records } from '../../common/records/records.js';
+import type { RoleInput } from '../../common/principal.js';
+import { type Entry, ownerOfShared, type Records } from '../../common/records/records.js';
+import { factorKind, factorName } from './record-kinds.js';
 
 export interface SecondFactorOptions {
   /** Holders of these roles, or of ones that inherit them, can only enrol a factor until they have used one. */
@@ -14,17 +15,9 @@ export interface SecondFactorOptions {
   strict?: boolean;
 }
 
-const ENROLLED = 'factor:';
+const ENROLLED = factorKind('');
 const IN_USE = 'in-use';
-/** The owner of the records that are about the store itself. It is too long to be a user's id. */
-const STORE = 'store'.padEnd(MAX_ID_LENGTH + 1, '.');
-
-/** A user has a second factor for as long as they own a record of this kind. */
-export const factorKind = (name: string): string => ENROLLED + name;
-
-/** Undefined for a kind of record that is no factor. */
-export const factorName = (kind: string): string | undefined =>
-  kind.startsWith(ENROLLED) ? kind.slice(ENROLLED.length) : undefined;
+const STORE = ownerOfShared('store');
 
 /** Who has which second factor. It goes by the store, so a factor counts even where its feature is missing. */
 export class Factors {

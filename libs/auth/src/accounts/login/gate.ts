@@ -10,8 +10,8 @@ import type { AccessTokens, IssuedTokens, SessionTokens } from '../../sessions/s
 import type { Revoker } from '../../tokens/revocation/revoker.js';
 import type { SecurityWrites } from '../../tokens/revocation/security-writes.js';
 import { type Account, accountOf } from '../users/account.js';
-import { grantOf, type DirectoryClient } from '../users/directory-client.js';
-import { type KnownUser, usable } from '../users/read-user.js';
+import type { DirectoryClient } from '../users/directory-client.js';
+import { grantOf, keepsRights, type KnownUser, usable } from '../users/read-user.js';
 import type { Challenge, Challenges, Way } from './challenges.js';
 import type { Factors } from './factors.js';
 
@@ -113,31 +113,15 @@ export class SignInGate {
     await this.parts.throttle.reset(...factorCharges(userId));
   }
 
-  /**
-   * Counts a guess at a factor for the account, before it is checked. A right one is given back, as
-   * is one that an outage kept from being checked.
-   */
-  async checkFactor<T>(userId: string, check: () => Promise<T | undefined>): Promise<T> {
-    const { throttle } = this.parts;
-    const charges = factorCharges(userId);
-    const over = await throttle.spendInTurn(charges);
-    if (over)
-      throw Object.assign(over.refusal, { details: { ...over.refusal.details, subject: userId } });
-    const refund = (): Promise<unknown> => throttle.take(throttle.refundOf(...charges));
-    const result = await check().catch((error: unknown) => {
-      // Not awaited: the store may be what is down.
-      if (error instanceof AuthError && error.code === 'auth_unavailable')
-        refund().catch(() => undefined);
-      throw error;
+  /** Counts a guess at a factor for the account, before it is checked. */
+  private async checkFactor<T>(userId: string, check: () => Promise<T | undefined>): Promise<T> {
+    const result = await this.parts.throttle.guess(factorCharges(userId), check, userId);
+    if (result !== undefined) return result;
+    throw new AuthError('invalid_credentials', {
+      message: 'The code or the passkey is wrong.',
+      reason: 'wrong_second_factor',
+      subject: userId,
     });
-    if (result === undefined)
-      throw new AuthError('invalid_credentials', {
-        message: 'The code or the passkey is wrong.',
-        reason: 'wrong_second_factor',
-        subject: userId,
-      });
-    await refund();
-    return result;
   }
 
   private checkMayEnter({ id: subject, disabled, isHeld, emailVerified }: KnownUser): void {
@@ -200,11 +184,7 @@ export class SignInGate {
     { basis }: Way,
     isSamePassword?: HashCheck,
   ): Promise<boolean> {
-    const rights = (of: KnownUser): string => {
-      const { roles, permissions, tenant } = grantOf(of);
-      return JSON.stringify([roles.toSorted(), permissions.toSorted(), tenant]);
-    };
-    if (now.disabled || rights(now) !== rights(user)) return false;
+    if (!keepsRights(user, now)) return false;
     if (user.email && now.email && user.email !== now.email) return false;
     if (basis && (await this.parts.records.get(basis.kind, basis.id))?.owner !== user.id)
       return false;

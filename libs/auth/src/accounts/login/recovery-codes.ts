@@ -12,10 +12,10 @@ import type { OnFailure } from '../../common/undo.js';
 import type { SecurityWrites } from '../../tokens/revocation/security-writes.js';
 import type { VerifiedToken } from '../../tokens/verified-token.js';
 import type { Credentials } from './credentials.js';
-import { factorKind, type Factors } from './factors.js';
+import type { Factors } from './factors.js';
 import type { Admission, SignInGate } from './gate.js';
+import { factorKind, RECOVERY_KIND } from './record-kinds.js';
 
-export const RECOVERY_KIND = 'recovery-codes';
 /** A user who has an authenticator app has the codes in its record, where 0.2.0 looks for them. */
 const APP_KIND = factorKind('totp');
 
@@ -107,11 +107,9 @@ export class RecoveryCodes {
 
   /** Replaces the user's codes. */
   async issue(userId: string): Promise<string[]> {
-    const { records, writes } = this.parts;
     const { codes, digests: recovery } = newRecoveryCodes(userId);
-    await writes.keep(userId, async () => {
-      if (await this.change(APP_KIND, userId, () => recovery))
-        await records.take(RECOVERY_KIND, userId);
+    await this.parts.writes.keep(userId, async () => {
+      if (await this.change(APP_KIND, userId, () => recovery)) await this.dropApart(userId);
       else await this.keepApart(userId, recovery);
     });
     return codes;

@@ -9,17 +9,15 @@ import type { SecurityWrites } from '../../tokens/revocation/security-writes.js'
 import type { DirectoryClient } from '../users/directory-client.js';
 import { parseLogin } from '../users/logins.js';
 import type { KnownUser } from '../users/read-user.js';
-import { factorKind, factorName } from './factors.js';
-import { RECOVERY_KIND } from './recovery-codes.js';
+import {
+  credentialName,
+  factorKind,
+  factorName,
+  MAIL_TICKET,
+  RECOVERY_KIND,
+} from './record-kinds.js';
 
 const DOUBTED = 'doubted';
-/** Named by the digest of an address, which it holds. One from before the account was made has no owner. */
-export const MAIL_TICKET = 'mail-ticket';
-/** The other records that a user would miss, by the names that events and notices give them. */
-const CREDENTIALS: Record<string, string> = {
-  'social-link': 'social',
-  [RECOVERY_KIND]: 'recovery-codes',
-};
 
 /** Tells the account's address what it has lost without its holder asking. */
 export type TellOwner = (user: Removal['user'], removed: string[], info?: RequestInfo) => unknown;
@@ -33,9 +31,6 @@ interface Removal {
 
 /** Ends what opens an account when that is deleted or goes to its mailbox's owner, whichever feature keeps it. */
 export class Voiding {
-  /** The kinds of record that are a second factor and no way in. */
-  readonly mereFactors: string[] = [];
-
   constructor(
     private readonly parts: {
       users: DirectoryClient;
@@ -45,6 +40,8 @@ export class Voiding {
       writes: SecurityWrites;
       audit: AuditService;
       tell: TellOwner;
+      /** Whether records of this kind are a second factor and no way to log in. */
+      isMereFactor: (kind: string) => boolean;
     },
   ) {}
 
@@ -96,7 +93,7 @@ export class Voiding {
     const { records } = this.parts;
     if (!(await records.prepare(false))) return;
     const names = (await records.list(owner, ''))
-      .filter(({ kind, expiresAt }) => expiresAt === NEVER && !this.mereFactors.includes(kind))
+      .filter(({ kind, expiresAt }) => expiresAt === NEVER && !this.parts.isMereFactor(kind))
       .map(({ kind, id }) => ({ kind, id }));
     if (names.length > 0)
       await records.insert({ kind: DOUBTED, id: owner, owner, data: { names } });
@@ -158,7 +155,7 @@ export class Voiding {
     const { writes, audit, tell } = this.parts;
     const removed = new Set<string>();
     const note = ({ kind }: Entry<object>): void => {
-      const [factor, credential] = [factorName(kind), CREDENTIALS[kind]];
+      const [factor, credential] = [factorName(kind), credentialName(kind)];
       const name = factor ?? credential;
       if (name === undefined) return;
       removed.add(name);

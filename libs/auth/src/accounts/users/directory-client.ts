@@ -12,15 +12,10 @@ import { PROOF_CLAIM } from '../../tokens/jwt/proof.js';
 import type { SecurityWrites } from '../../tokens/revocation/security-writes.js';
 import type { AccountQuery } from './account.store.js';
 import { type Login, spellingsOf } from './logins.js';
-import { type KnownUser, readUser, usable } from './read-user.js';
+import { grantOf, type KnownUser, readUser, usable } from './read-user.js';
 import type { NewUser, UserChanges, UserDirectory, UserRow } from './user-directory.js';
 
 type Ability = Exclude<keyof UserDirectory, 'findByLogin' | 'findById'>;
-
-export function grantOf(user: KnownUser): SessionGrant & { id: string } {
-  const { id, roles = [], permissions = [], tenant, claims, implied } = usable(user);
-  return { id, roles, permissions, tenant: tenant ?? undefined, claims: { ...implied, ...claims } };
-}
 
 /** The one door to the user directory: it bounds each call and turns a failure into a 503. */
 export class DirectoryClient {

@@ -82,6 +82,20 @@ export function usable(user: KnownUser): KnownUser {
   throw appFault(user.id ? `${user.fault} (User ${quote(user.id)})` : user.fault);
 }
 
+export function grantOf(user: KnownUser): SessionGrant & { id: string } {
+  const { id, roles = [], permissions = [], tenant, claims, implied } = usable(user);
+  return { id, roles, permissions, tenant: tenant ?? undefined, claims: { ...implied, ...claims } };
+}
+
+/** Whether a user who was read again may still have what the earlier reading gave. */
+export function keepsRights(before: KnownUser, now: KnownUser): boolean {
+  const rights = (user: KnownUser): string => {
+    const { roles, permissions, tenant } = grantOf(user);
+    return JSON.stringify([roles.toSorted(), permissions.toSorted(), tenant]);
+  };
+  return !now.disabled && rights(now) === rights(before);
+}
+
 function listOf(value: unknown): unknown {
   if (value === undefined || value === null || value === '') return [];
   // A list that is still text, as CSV, JSON or a PostgreSQL array, must not pass for one name.

@@ -27,7 +27,7 @@ export class Importer {
   private readonly repeats = new Repeats();
 
   constructor(
-    private readonly core: Pick<CoreServices, 'store' | 'monitor' | 'users' | 'accountOptions'>,
+    private readonly core: Pick<CoreServices, 'store' | 'monitor' | 'users' | 'options'>,
     private readonly isDryRun: boolean,
     private readonly report: (problem: Problem) => void,
   ) {}
@@ -47,7 +47,7 @@ export class Importer {
     const { line } = row;
     if ('fault' in row) return { line, cause: row.fault };
     try {
-      return { line, account: readAccount(row.fields, this.core.accountOptions) };
+      return { line, account: readAccount(row.fields, this.core.options.accounts ?? {}) };
     } catch (error) {
       if (error instanceof AuthError) return { line, cause: error.message };
       throw error;

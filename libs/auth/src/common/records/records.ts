@@ -3,6 +3,7 @@ import { unavailable } from '../auth-error.js';
 import { seal, unseal } from '../cipher.js';
 import { NEVER } from '../clock.js';
 import { randomText } from '../digest.js';
+import { MAX_ID_LENGTH } from '../principal.js';
 import type { StoreMonitor } from '../store-monitor.js';
 import type { RecordStore, StoredRecord } from './record.store.js';
 
@@ -24,7 +25,12 @@ export interface NewEntry<Data extends object> {
   secret?: string;
 }
 
-type Changes<Data extends object> = Partial<Pick<NewEntry<Data>, 'data' | 'expiresAt' | 'secret'>>;
+export type Changes<Data extends object> = Partial<
+  Pick<NewEntry<Data>, 'data' | 'expiresAt' | 'secret'>
+>;
+
+/** The owner for records that belong to no user. It is too long to be a user's id. */
+export const ownerOfShared = (name: string): string => name.padEnd(MAX_ID_LENGTH + 1, '.');
 
 const PAGE = 500;
 const MAX_WRITES = 20;
@@ -39,6 +45,10 @@ export class Records {
     /** The first encrypts, all decrypt. */
     private readonly keys: readonly KeyObject[],
   ) {}
+
+  now(): number {
+    return this.monitor.now();
+  }
 
   /** False for a store without the capability, or one in which no feature has ever run. */
   async prepare(create: boolean): Promise<boolean> {

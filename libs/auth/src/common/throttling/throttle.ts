@@ -30,16 +30,26 @@ const DEFAULTS = {
 
 export type ThrottleName = keyof typeof DEFAULTS;
 /** `login` counts an account and an address together, `loginPerNetwork` an account and an IPv6 /48. `limit: Infinity` turns one rule off. */
-export type ThrottleOptions = Partial<Record<ThrottleName, { limit?: number; window?: Duration }>>;
+export type ThrottleOptions<More extends string = never> = Partial<
+  Record<ThrottleName | More, { limit?: number; window?: Duration }>
+>;
 export type ThrottleRules = Record<ThrottleName, { limit: number; window: number }>;
 
-export function readThrottleRules(options: ThrottleOptions, reader: SettingsReader): ThrottleRules {
-  const rules = {} as ThrottleRules;
-  for (const name of Object.keys({ ...DEFAULTS, ...options }) as ThrottleName[]) {
-    const { limit, window } = { ...DEFAULTS[name], ...options[name] };
+/** `more` has the defaults of each feature's own rules. */
+export function readThrottleRules(
+  options: ThrottleOptions,
+  more: readonly object[],
+  reader: SettingsReader,
+): ThrottleRules {
+  const [rules, defaults] = [{} as ThrottleRules, { ...DEFAULTS }];
+  for (const [name, rule] of more.flatMap(Object.entries))
+    if (name in defaults) reader.problem('features', `has a second throttle rule named ${name}.`);
+    else Object.assign(defaults, { [name]: rule as object });
+  for (const name of Object.keys({ ...defaults, ...options }) as ThrottleName[]) {
+    const { limit, window } = { ...defaults[name], ...options[name] };
     rules[name] = { limit, window: parseDuration(window) ?? 0 };
-    if (!(name in DEFAULTS))
-      reader.problem(`throttle.${name}`, `is not one of ${Object.keys(DEFAULTS).join(', ')}.`);
+    if (!(name in defaults))
+      reader.problem(`throttle.${name}`, `is not one of ${Object.keys(defaults).join(', ')}.`);
     else if (!(limit >= 1) || rules[name].window < SECOND)
       reader.problem(
         `throttle.${name}`,
@@ -79,6 +89,25 @@ export class Throttle {
     const name = counted[counters.length - 1]?.[0];
     const refusal = name && this.refusal(name, counters.at(-1));
     return refusal && { name, refusal };
+  }
+
+  /** Counts a guess before `check` runs. One that is right, or that an outage kept from being checked, is given back. */
+  async guess<T>(
+    charges: Charge[],
+    check: () => Promise<T | undefined>,
+    subject?: string,
+  ): Promise<T | undefined> {
+    const over = await this.spendInTurn(charges);
+    if (over) throw Object.assign(over.refusal, { details: { ...over.refusal.details, subject } });
+    const refund = (): Promise<unknown> => this.take(this.refundOf(...charges));
+    const result = await check().catch((error: unknown) => {
+      // Not awaited: the store may be what is down.
+      if (error instanceof AuthError && error.code === 'auth_unavailable')
+        refund().catch(() => undefined);
+      throw error;
+    });
+    if (result !== undefined) await refund();
+    return result;
   }
 
   /** As `spend`, through a store call that takes the step along with other work. */

@@ -1,19 +1,21 @@
-import { Delete, Get, Param, Post, Put, Req, type Type, UseInterceptors } from '@nestjs/common';
-import type { Account } from '../../accounts/users/account.js';
-import { invalidRequest } from '../../common/auth-error.js';
-import type { RoleInput } from '../../common/principal.js';
-import { CALL, type Carrier } from '../../guards/call.js';
-import { OwnerOnly, Roles } from '../../guards/rules/decorators.js';
-import type { VerifiedToken } from '../../tokens/verified-token.js';
-import type { HttpRequest } from '../../transports/http/messages.js';
-import { requestInfo } from '../../transports/http/request-info.js';
+import { Delete, Get, Param, Post, Put, Req, type Type } from '@nestjs/common';
+import type { Account, RoleInput } from '../kit/data.js';
+import { invalidRequest } from '../kit/helpers.js';
+import { KEY_FIELDS } from '../kit/key-listing.js';
 import {
-  AuthRoutesInterceptor,
+  callerOf,
+  type ErrorStatus,
   fieldsOf,
-} from '../../transports/routes/auth-routes.interceptor.js';
-import { KEY_FIELDS } from '../../transports/routes/key-schema.js';
-import { type ErrorStatus, object, Operation, SCHEMAS } from '../../transports/routes/openapi.js';
-import { pageAskedFor } from '../../transports/routes/session-listing.js';
+  type HttpRequest,
+  JsonRoutes,
+  object,
+  Operation,
+  OwnerOnly,
+  pageAskedFor,
+  requestInfo,
+  Roles,
+  SCHEMAS,
+} from '../kit/routes.js';
 import {
   type Act,
   Administration,
@@ -37,9 +39,6 @@ const errors: ErrorStatus[] = [400, 403, 404, 429, 503];
 
 const Change = (summary: string): MethodDecorator => Operation({ summary, status: 204, errors });
 
-const callerOf = (request: HttpRequest): VerifiedToken =>
-  (request as Carrier)[CALL]?.verified as VerifiedToken;
-
 const actOf = (request: HttpRequest, userId: string): Act => ({
   caller: callerOf(request),
   userId,
@@ -50,7 +49,7 @@ const actOf = (request: HttpRequest, userId: string): Act => ({
 export function adminController(role: string): Type<object> {
   @Roles(role as RoleInput)
   @OwnerOnly()
-  @UseInterceptors(AuthRoutesInterceptor)
+  @JsonRoutes()
   class AdminController {
     constructor(private readonly admin: Administration) {}
 

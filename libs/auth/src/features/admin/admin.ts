@@ -1,10 +1,13 @@
-import { HOUR, MINUTE, SECOND } from '../../common/clock.js';
-import { type Duration, parseDuration } from '../../common/config/duration.js';
-import { SettingsError } from '../../common/config/settings-reader.js';
-import { type RoleInput, toRoleName } from '../../common/principal.js';
-import { checkedNames } from '../../sessions/grant.js';
-import { knownOptions } from '../kit/feature-options.js';
-import type { AuthFeature } from '../kit/feature.js';
+import { type RoleInput, toRoleName } from '../kit/data.js';
+import { type AuthFeature, knownOptions } from '../kit/feature.js';
+import {
+  type Duration,
+  HOUR,
+  MINUTE,
+  parseDuration,
+  SECOND,
+  SettingsError,
+} from '../kit/helpers.js';
 import { adminController } from './admin.controller.js';
 import { Administration } from './administration.js';
 import { Authority } from './authority.js';
@@ -41,18 +44,18 @@ export function admin(options: AdminOptions): AuthFeature {
         reader.problem('admin: impersonationLifetime', 'must be from a second to an hour.');
 
       return (kit) => {
-        const adminRoles = kit.roles.holdersOfRole([role as string]);
-        if (
-          checkedNames(kit.accountOptions.defaultRoles, 'Roles').some((one) => adminRoles.has(one))
-        )
+        const adminRoles = kit.access.holdersOf(role as string);
+        if (kit.app.defaultRoles.some((one) => adminRoles.has(one)))
           throw new SettingsError([
             'accounts.defaultRoles would make an administrator of everyone who signs up. Give admin() another role.',
           ]);
         const lastAdmin = new LastAdmin(kit, adminRoles);
-        kit.credentials.removalChecks.push((id, keptRoles) => lastAdmin.check(id, keptRoles));
         const authority = new Authority(kit, role as string, adminRoles);
         const impersonation = new Impersonation(kit, lifetime);
-        return { service: new Administration({ ...kit, lastAdmin, authority, impersonation }) };
+        return {
+          service: new Administration({ ...kit, lastAdmin, authority, impersonation }),
+          checkRemoval: (id, keptRoles) => lastAdmin.check(id, keptRoles),
+        };
       };
     },
   };

@@ -1,17 +1,19 @@
-import { parseQuery } from '../../accounts/users/account-query.js';
-import { type Account, administered } from '../../accounts/users/account.js';
-import type { AccountQuery } from '../../accounts/users/account.store.js';
-import type { KnownUser } from '../../accounts/users/read-user.js';
-import { appFault } from '../../common/app-fault.js';
-import type { RequestInfo } from '../../common/audit/audit-event.js';
-import { AuthError, invalidRequest } from '../../common/auth-error.js';
-import { type RoleInput, toUserId } from '../../common/principal.js';
-import { checkedNames } from '../../sessions/grant.js';
-import type { SessionInfo } from '../../sessions/token.service.js';
-import { type ApiKeyInfo, keyInfo, liveKeys } from '../../tokens/revocation/user-keys.js';
-import type { VerifiedToken } from '../../tokens/verified-token.js';
-import { deviceName } from '../../transports/routes/device.js';
-import type { FeatureKit } from '../kit/feature-kit.js';
+import type { Kit } from '../kit/contracts.js';
+import {
+  type Account,
+  type AccountQuery,
+  administered,
+  checkedNames,
+  type KnownUser,
+  parseQuery,
+  type RequestInfo,
+  type SessionInfo,
+  toUserId,
+  type VerifiedToken,
+} from '../kit/data.js';
+import { appFault, AuthError, invalidRequest } from '../kit/helpers.js';
+import { type ApiKeyInfo, keyInfo } from '../kit/key-listing.js';
+import { deviceName } from '../kit/routes.js';
 import type { Admin, Authority } from './authority.js';
 import type { Impersonation } from './impersonation.js';
 import type { LastAdmin } from './last-admin.js';
@@ -46,21 +48,11 @@ const BY_ADMIN = 'by_admin';
 /** What the admin routes do. Each event of an act names the administrator as `operator`. */
 export class Administration {
   constructor(
-    private readonly parts: Pick<
-      FeatureKit,
-      | 'users'
-      | 'accounts'
-      | 'tokens'
-      | 'factors'
-      | 'credentials'
-      | 'records'
-      | 'mirror'
-      | 'monitor'
-      | 'revoker'
-      | 'throttle'
-      | 'audit'
-      | 'refusals'
-    > & { authority: Authority; lastAdmin: LastAdmin; impersonation: Impersonation },
+    private readonly parts: Pick<Kit, 'requests' | 'users' | 'credentials' | 'access'> & {
+      authority: Authority;
+      lastAdmin: LastAdmin;
+      impersonation: Impersonation;
+    },
   ) {}
 
   search(
@@ -68,8 +60,8 @@ export class Administration {
     query: Partial<AccountQuery>,
     info: RequestInfo,
   ): Promise<{ users: Account[]; next?: string }> {
-    const { refusals, authority, users } = this.parts;
-    return refusals.recording('admin', info, async () => {
+    const { requests, authority, users } = this.parts;
+    return requests.attempt('admin', info, async () => {
       const admin = await authority.adminOf(caller, 'read');
       const { users: found, next } = await users.list({
         ...parseQuery(query),
@@ -83,70 +75,67 @@ export class Administration {
   }
 
   show({ caller, userId, info }: Act): Promise<UserDetails> {
-    const { refusals, authority, tokens, factors } = this.parts;
-    return refusals.recording('admin', info, async () => {
+    const { requests, authority, access, credentials } = this.parts;
+    return requests.attempt('admin', info, async () => {
       const user = await authority.find(await authority.adminOf(caller, 'read'), userId);
-      const sessions = (await tokens.listSessions(user.id)).slice(0, SESSIONS_SHOWN);
+      const sessions = (await access.sessionsOf(user.id)).slice(0, SESSIONS_SHOWN);
       return {
         user: administered(user),
         sessions: sessions.map((session) => ({
           ...session,
           device: deviceName(session.userAgent),
         })),
-        factors: await factors.of(user.id),
-        keys: (await liveKeys(this.parts, user.id)).map(keyInfo),
+        factors: await credentials.factorsOf(user.id),
+        keys: (await access.keysOf(user.id)).map(keyInfo),
       };
     });
   }
 
   setRoles(act: Act, given: unknown): Promise<void> {
-    const { authority, accounts } = this.parts;
+    const { authority, users } = this.parts;
     return this.change(act, async ({ id }, info, admin) => {
       const roles = checkedRoles(given);
       authority.checkRank(admin, roles);
-      await accounts.setRoles(id, roles as RoleInput[], info);
+      await users.setRoles(id, roles, info);
     });
   }
 
   setDisabled(act: Act, disabled: boolean): Promise<void> {
     return this.change(act, async (user, info) => {
       if (!disabled) await this.parts.lastAdmin.welcome(user);
-      await this.parts.accounts.setDisabled(user.id, disabled, info);
+      await this.parts.users.setDisabled(user.id, disabled, info);
     });
   }
 
   delete(act: Act): Promise<void> {
-    const { accounts, users } = this.parts;
+    const { users } = this.parts;
     // An outage may have left an earlier deletion half done, with no user left to find.
-    return this.change(act, ({ id }, info) => accounts.delete(id, info)).catch(
+    return this.change(act, ({ id }, info) => users.delete(id, info)).catch(
       async (error: unknown) => {
         const isMissing = error instanceof AuthError && error.code === 'not_found';
         if (!isMissing || toUserId(act.userId) === undefined || (await users.findById(act.userId)))
           throw error;
-        await accounts.delete(act.userId, { ...act.info, operator: act.caller.principal.id });
+        await users.delete(act.userId, { ...act.info, operator: act.caller.principal.id });
       },
     );
   }
 
   endSessions(act: Act): Promise<void> {
-    return this.change(act, ({ id }, info) =>
-      this.parts.revoker.user(id, { reason: BY_ADMIN, info, sparesKeys: true }),
-    );
+    return this.change(act, ({ id }, info) => this.parts.access.endSessions(id, BY_ADMIN, info));
   }
 
   endSession(act: Act, sessionId: string): Promise<void> {
-    const { tokens, revoker } = this.parts;
     return this.change(act, async ({ id }, info) => {
-      if (!(await tokens.hasSession(id, sessionId))) throw new AuthError('not_found');
-      await revoker.session(sessionId, { reason: BY_ADMIN, subject: id, info });
+      if (!(await this.parts.access.endSession(id, sessionId, BY_ADMIN, info)))
+        throw new AuthError('not_found');
     });
   }
 
   revokeKey(act: Act, keyId: string): Promise<void> {
     return this.change(act, async (user, info) => {
-      const key = (await liveKeys(this.parts, user.id)).find(({ id }) => id === keyId);
+      const key = (await this.parts.access.keysOf(user.id)).find(({ id }) => id === keyId);
       if (!key) throw new AuthError('not_found');
-      await this.parts.revoker.keys([key], { reason: BY_ADMIN, info });
+      await this.parts.access.revokeKey(key, BY_ADMIN, info);
     });
   }
 
@@ -159,7 +148,7 @@ export class Administration {
           reason: 'own_factors',
           subject: id,
         });
-      await this.parts.accounts.resetFactors(id, info);
+      await this.parts.credentials.resetFactors(id, info);
     });
   }
 
@@ -180,10 +169,10 @@ export class Administration {
     { caller, userId, info }: Act,
     work: (user: KnownUser, info: RequestInfo, admin: Admin) => Promise<T>,
   ): Promise<T> {
-    const { refusals, authority, throttle } = this.parts;
+    const { requests, authority } = this.parts;
     const signed = { ...info, operator: caller.principal.id };
-    return refusals.recording('admin', signed, async () => {
-      await throttle.spend('adminPerAccount', signed.operator);
+    return requests.attempt('admin', signed, async () => {
+      await requests.limit('adminPerAccount', signed.operator);
       const admin = await authority.adminOf(caller, 'write');
       const user = await authority.find(admin, userId);
       authority.checkRank(admin, user.roles ?? []);

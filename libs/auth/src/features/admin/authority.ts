@@ -1,11 +1,6 @@
-import { grantOf } from '../../accounts/users/directory-client.js';
-import type { KnownUser } from '../../accounts/users/read-user.js';
-import { AuthError } from '../../common/auth-error.js';
-import { toUserId } from '../../common/principal.js';
-import { quote } from '../../common/values.js';
-import { heldOf, type Rights, sharedRights } from '../../guards/rules/rights.js';
-import type { VerifiedToken } from '../../tokens/verified-token.js';
-import type { FeatureKit } from '../kit/feature-kit.js';
+import type { Kit } from '../kit/contracts.js';
+import { grantOf, type KnownUser, type Rights, toUserId, type VerifiedToken } from '../kit/data.js';
+import { AuthError, quote } from '../kit/helpers.js';
 
 /** A caller whom both the token and the directory show to be an administrator. */
 export interface Admin extends Rights {
@@ -16,7 +11,7 @@ export interface Admin extends Rights {
 /** Who may administer whom. */
 export class Authority {
   constructor(
-    private readonly parts: Pick<FeatureKit, 'users' | 'roles'>,
+    private readonly parts: Pick<Kit, 'users' | 'access'>,
     private readonly role: string,
     /** The role, and those that inherit it. */
     private readonly adminRoles: ReadonlySet<string>,
@@ -24,12 +19,12 @@ export class Authority {
 
   /** A token that the built-in accounts know nothing of, such as a minted one, may look and no more. */
   async adminOf({ principal }: VerifiedToken, purpose: 'read' | 'write'): Promise<Admin> {
-    const { users, roles } = this.parts;
+    const { users, access } = this.parts;
     const { id, tenant, sessionId } = principal;
     const user = await users.findById(id);
     const isOnlyLooking = !user && !users.isAppsOwn && purpose === 'read';
     const now = isOnlyLooking ? principal : user && !user.disabled && grantOf(user);
-    const rights = now && sharedRights(now, principal, roles);
+    const rights = now && access.shared(now, principal);
     const isSameTenant = now && (tenant === undefined || (now.tenant ?? tenant) === tenant);
     if (rights && isSameTenant && rights.roles.some((role) => this.adminRoles.has(role)))
       return { ...rights, id, tenant: now.tenant ?? tenant };
@@ -55,8 +50,7 @@ export class Authority {
   /** A role that inherits the administrators' is above them: only its holders give it, or touch one who has it. */
   checkRank(admin: Admin, roles: readonly string[]): void {
     const senior = roles.filter((role) => role !== this.role && this.adminRoles.has(role));
-    const held = heldOf({ roles: senior, permissions: [] }, admin, this.parts.roles).roles;
-    const above = senior.find((role) => !held.includes(role));
+    const [above] = this.parts.access.lacked({ roles: senior, permissions: [] }, admin);
     if (above !== undefined)
       throw new AuthError('forbidden', {
         message: `This takes the role ${quote(above)}.`,

@@ -1,17 +1,12 @@
 import { randomInt } from 'node:crypto';
 import { setTimeout as sleep } from 'node:timers/promises';
-import type { Withdraw } from '../../accounts/login/credentials.js';
-import type { KnownUser } from '../../accounts/users/read-user.js';
-import { AuthError } from '../../common/auth-error.js';
-import { MINUTE } from '../../common/clock.js';
-import { randomText, shortDigest } from '../../common/digest.js';
-import { MAX_ID_LENGTH } from '../../common/principal.js';
-import type { Entry } from '../../common/records/records.js';
-import type { FeatureKit } from '../kit/feature-kit.js';
+import type { Kit } from '../kit/contracts.js';
+import { type Entry, type KnownUser, ownerOfShared, type Withdraw } from '../kit/data.js';
+import { AuthError, MINUTE, randomText, shortDigest } from '../kit/helpers.js';
 
 const KIND = 'admin-leaving';
-/** Too long to be a user's id. A notice must outlast the deletion of its user's records. */
-const OWNER = KIND.padEnd(MAX_ID_LENGTH + 1, '.');
+/** A notice must outlast the deletion of its user's records. */
+const OWNER = ownerOfShared(KIND);
 /** Far longer than the write that follows a yes may take. */
 const NOTICE_LASTS = MINUTE;
 const PAGE = 500;
@@ -25,7 +20,7 @@ type Notice = Entry<{ user: string }>;
  */
 export class LastAdmin {
   constructor(
-    private readonly parts: Pick<FeatureKit, 'users' | 'records' | 'store' | 'monitor'>,
+    private readonly parts: Pick<Kit, 'users' | 'records'>,
     /** The role, and those that inherit it. */
     private readonly adminRoles: ReadonlySet<string>,
   ) {}
@@ -35,7 +30,7 @@ export class LastAdmin {
   }
 
   async check(userId: string, keptRoles: readonly string[] = []): Promise<Withdraw | undefined> {
-    const { users, records, monitor } = this.parts;
+    const { users, records } = this.parts;
     const user = await users.findById(userId);
     if (keptRoles.some((role) => this.adminRoles.has(role))) return void (await this.welcome(user));
     if (!user || !this.isAdmin(user)) return undefined;
@@ -44,7 +39,7 @@ export class LastAdmin {
       // The search can be long, so it comes before the notice, and what it finds is read again after.
       const others = await this.othersThan(user, (await this.notices()).length + 1);
       if (others.length === 0) break;
-      const [id, expiresAt] = [randomText(12), monitor.now() + NOTICE_LASTS];
+      const [id, expiresAt] = [randomText(12), records.now() + NOTICE_LASTS];
       const data = { user: shortDigest(userId) };
       await records.insert({ kind: KIND, id, owner: OWNER, expiresAt, data });
       let mayLeave = false;
@@ -85,13 +80,9 @@ export class LastAdmin {
 
   /** At least `count` of them, if there are so many. */
   private async othersThan(user: KnownUser, count: number): Promise<string[]> {
-    const { users, store, monitor } = this.parts;
-    const byRole = users.isAppsOwn ? undefined : store.findAccountsWithRole?.bind(store);
-    if (byRole) {
-      while ((await monitor.call(async () => store.indexAccounts?.())) === false);
-      const found = await monitor.call(() => byRole([...this.adminRoles], count + 1));
-      return found.map(({ id }) => id).filter((id) => id !== user.id);
-    }
+    const { users } = this.parts;
+    const holders = await users.withRole([...this.adminRoles], count + 1);
+    if (holders) return holders.filter((id) => id !== user.id);
     if (!(await users.can('listAccounts')))
       throw refusal(
         'This may be the last administrator: the user directory has no listAccounts() with which to find another.',

@@ -1,26 +1,23 @@
-import { grantOf } from '../../accounts/users/directory-client.js';
-import type { KnownUser } from '../../accounts/users/read-user.js';
-import type { RequestInfo } from '../../common/audit/audit-event.js';
-import { AuthError } from '../../common/auth-error.js';
-import { DAY, NEVER } from '../../common/clock.js';
-import { digest, shortDigest } from '../../common/digest.js';
-import type { IdInput } from '../../common/principal.js';
-import type { Entry, NewEntry } from '../../common/records/records.js';
-import { quote } from '../../common/values.js';
-import { lackedOf, type Rights, sharedRights } from '../../guards/rules/rights.js';
-import { checkedId } from '../../sessions/grant.js';
+import type { Kit } from '../kit/contracts.js';
 import {
-  type ApiKeyInfo,
+  checkedId,
+  type Entry,
+  grantOf,
+  type IdInput,
   KEY_KIND,
   type KeyData,
-  keyInfo,
-  liveKeys,
-} from '../../tokens/revocation/user-keys.js';
-import type { VerifiedToken } from '../../tokens/verified-token.js';
-import type { FeatureKit } from '../kit/feature-kit.js';
+  type KnownUser,
+  type NewEntry,
+  type RequestInfo,
+  type Rights,
+  scopesIn,
+  type VerifiedToken,
+} from '../kit/data.js';
+import { AuthError, DAY, digest, NEVER, quote, shortDigest } from '../kit/helpers.js';
+import { type ApiKeyInfo, keyInfo } from '../kit/key-listing.js';
 import { hintOf, newKey } from './key-format.js';
 import { type ApiKeyRequest, type CheckedRequest, checkedRequest } from './key-request.js';
-import { rightClaimsIn, scopesIn } from './key-token.js';
+import { rightClaimsIn } from './key-token.js';
 import type { Seals } from './seals.js';
 
 export interface CreatedApiKey extends ApiKeyInfo {
@@ -41,18 +38,7 @@ const KEEP_AFTER_EXPIRY = 35 * DAY;
 export class ApiKeyService {
   /** @internal */
   constructor(
-    private readonly parts: Pick<
-      FeatureKit,
-      | 'records'
-      | 'users'
-      | 'roles'
-      | 'mirror'
-      | 'monitor'
-      | 'revoker'
-      | 'credentials'
-      | 'audit'
-      | 'refusals'
-    >,
+    private readonly parts: Pick<Kit, 'requests' | 'records' | 'users' | 'credentials' | 'access'>,
     private readonly seals: Seals,
     private readonly limits: KeyLimits,
   ) {}
@@ -84,25 +70,25 @@ export class ApiKeyService {
     request: ApiKeyRequest,
     info: RequestInfo,
   ): Promise<CreatedApiKey> {
-    const { credentials, refusals, roles } = this.parts;
-    return refusals.recording('api-key', info, async () => {
+    const { credentials, requests, access } = this.parts;
+    return requests.attempt('api-key', info, async () => {
       const wanted = checkedRequest(request, this.limits.maxLifetime);
       const { user, sessionId } = await credentials.owner(caller);
-      const held = sharedRights(grantOf(user), caller.principal, roles);
+      const held = access.shared(grantOf(user), caller.principal);
       return this.add(user, held, wanted, (entry) => credentials.add(sessionId, entry), info);
     });
   }
 
   /** The keys that are neither revoked nor expired, the newest first. */
   async list(userId: IdInput): Promise<ApiKeyInfo[]> {
-    return (await liveKeys(this.parts, checkedId(userId))).map(keyInfo);
+    return (await this.parts.access.keysOf(checkedId(userId))).map(keyInfo);
   }
 
   /** Rejects with `not_found` unless the key is this user's. */
   async revoke(userId: IdInput, id: string, info?: RequestInfo): Promise<void> {
-    const entry = (await liveKeys(this.parts, checkedId(userId))).find((key) => key.id === id);
+    const entry = (await this.parts.access.keysOf(checkedId(userId))).find((key) => key.id === id);
     if (!entry) throw new AuthError('not_found');
-    await this.parts.revoker.keys([entry], { reason: 'requested', info });
+    await this.parts.access.revokeKey(entry, 'requested', info);
   }
 
   private async add(
@@ -112,10 +98,10 @@ export class ApiKeyService {
     insert: (entry: NewEntry<KeyData>) => Promise<Entry<KeyData> | undefined>,
     info: RequestInfo | undefined,
   ): Promise<CreatedApiKey> {
-    const { records, roles, monitor, audit } = this.parts;
+    const { records, access, requests } = this.parts;
     const { id: owner, tenant, claims } = grantOf(user);
     const rights = permissions ? { roles: [], permissions } : held;
-    const [lacked] = lackedOf(rights, held, roles);
+    const [lacked] = access.lacked(rights, held);
     if (lacked !== undefined)
       throw new AuthError('forbidden', {
         message: `A key cannot have ${quote(lacked)}, since its owner does not.`,
@@ -125,7 +111,7 @@ export class ApiKeyService {
     await this.makeRoom(owner);
 
     const key = newKey(await this.seals.forNewKey());
-    const createdAt = monitor.now();
+    const createdAt = records.now();
     const data = {
       name,
       digest: digest(key),
@@ -143,13 +129,13 @@ export class ApiKeyService {
     const entry = await insert({ kind: KEY_KIND, id: shortDigest(key), owner, data, expiresAt });
     if (!entry) throw new Error('The store says that a new random id is taken.');
     // Requests that race have all found room.
-    if ((await liveKeys(this.parts, owner)).length > this.limits.maxPerUser) {
+    if ((await this.parts.access.keysOf(owner)).length > this.limits.maxPerUser) {
       await records.take(KEY_KIND, entry.id);
       throw this.tooMany(owner);
     }
 
     const shown = keyInfo(entry);
-    audit.record(
+    requests.record(
       {
         type: 'api_key.created',
         subject: owner,
@@ -165,13 +151,13 @@ export class ApiKeyService {
 
   /** Expired keys do not count, and go once they would make the user's records exceed the cap. */
   private async makeRoom(owner: string): Promise<void> {
-    const { records, monitor } = this.parts;
+    const { records } = this.parts;
     const { maxPerUser } = this.limits;
     const all = await records.list<KeyData>(owner, KEY_KIND);
     if (all.length < maxPerUser) return;
     for (const { id, data } of all)
-      if (data.expiresAt <= monitor.now()) await records.take(KEY_KIND, id);
-    if ((await liveKeys(this.parts, owner)).length >= maxPerUser) throw this.tooMany(owner);
+      if (data.expiresAt <= records.now()) await records.take(KEY_KIND, id);
+    if ((await this.parts.access.keysOf(owner)).length >= maxPerUser) throw this.tooMany(owner);
   }
 
   private tooMany(subject: string): AuthError {

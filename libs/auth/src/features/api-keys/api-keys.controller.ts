@@ -1,18 +1,19 @@
-import { Delete, Get, Param, Post, Req, UseInterceptors } from '@nestjs/common';
-import { invalidRequest } from '../../common/auth-error.js';
-import { quote } from '../../common/values.js';
-import { Caller } from '../../guards/current-user.decorator.js';
-import { Authenticated, OwnerOnly } from '../../guards/rules/decorators.js';
-import type { ApiKeyInfo } from '../../tokens/revocation/user-keys.js';
-import type { VerifiedToken } from '../../tokens/verified-token.js';
-import type { HttpRequest } from '../../transports/http/messages.js';
-import { requestInfo } from '../../transports/http/request-info.js';
+import { Delete, Get, Param, Post, Req } from '@nestjs/common';
+import type { VerifiedToken } from '../kit/data.js';
+import { invalidRequest, quote } from '../kit/helpers.js';
+import { type ApiKeyInfo, KEY_FIELDS } from '../kit/key-listing.js';
 import {
-  AuthRoutesInterceptor,
+  Authenticated,
+  Caller,
   fieldsOf,
-} from '../../transports/routes/auth-routes.interceptor.js';
-import { KEY_FIELDS } from '../../transports/routes/key-schema.js';
-import { object, Operation, SCHEMAS } from '../../transports/routes/openapi.js';
+  type HttpRequest,
+  JsonRoutes,
+  object,
+  Operation,
+  OwnerOnly,
+  requestInfo,
+  SCHEMAS,
+} from '../kit/routes.js';
 import { ApiKeyService, type CreatedApiKey } from './api-key.service.js';
 import { MAX_NAME_LENGTH, MAX_PERMISSIONS } from './key-request.js';
 
@@ -21,7 +22,7 @@ const NEAR_MISS = /^(?!(permissions|expires_in)$)(permission|scope|role|expir|tt
 
 @Authenticated()
 @OwnerOnly()
-@UseInterceptors(AuthRoutesInterceptor)
+@JsonRoutes()
 export class ApiKeysController {
   constructor(private readonly keys: ApiKeyService) {}
 

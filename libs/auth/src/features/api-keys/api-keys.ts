@@ -1,8 +1,5 @@
-import { NEVER, SECOND } from '../../common/clock.js';
-import { type Duration, parseDuration } from '../../common/config/duration.js';
-import type { SettingsReader } from '../../common/config/settings-reader.js';
-import { knownOptions } from '../kit/feature-options.js';
-import type { AuthFeature } from '../kit/feature.js';
+import { type AuthFeature, knownOptions, type OptionReader } from '../kit/feature.js';
+import { type Duration, NEVER, parseDuration, SECOND } from '../kit/helpers.js';
 import { ApiKeyService, type KeyLimits } from './api-key.service.js';
 import { ApiKeysController } from './api-keys.controller.js';
 import { KeyReader } from './key-reader.js';
@@ -24,7 +21,7 @@ export function apiKeys(options: ApiKeyOptions = {}): AuthFeature {
     configure(reader) {
       const limits = readLimits(options, reader);
       return async (kit) => {
-        const seals = new Seals(kit.records, kit.clock);
+        const seals = new Seals(kit.records, kit.app.clock);
         await seals.open();
         return {
           service: new ApiKeyService(kit, seals, limits),
@@ -35,7 +32,7 @@ export function apiKeys(options: ApiKeyOptions = {}): AuthFeature {
   };
 }
 
-function readLimits(options: ApiKeyOptions, reader: SettingsReader): KeyLimits {
+function readLimits(options: ApiKeyOptions, reader: OptionReader): KeyLimits {
   const known = knownOptions('apiKeys', options, ['maxPerUser', 'maxLifetime'], reader);
   const { maxPerUser = 25, maxLifetime: longest } = known as ApiKeyOptions;
   if (!Number.isInteger(maxPerUser) || maxPerUser < 1 || maxPerUser > 1000)

@@ -1,6 +1,6 @@
 import { createHmac, randomBytes } from 'node:crypto';
 import { crc32 } from 'node:zlib';
-import { sameDigest } from '../../common/digest.js';
+import { sameDigest } from '../kit/helpers.js';
 
 /** The prefix, then in hex: 192 random bits, a tag of 64 bits, and the CRC-32 of all before it. */
 export const PREFIX = 'ngk_';

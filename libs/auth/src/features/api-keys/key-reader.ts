@@ -1,12 +1,18 @@
-import type { RequestInfo } from '../../common/audit/audit-event.js';
-import { type AuthError, invalidToken } from '../../common/auth-error.js';
-import { digest, shortDigest } from '../../common/digest.js';
-import { RecentMap } from '../../common/recent-map.js';
-import type { MaybePromise } from '../../common/values.js';
-import type { CredentialKind } from '../../tokens/credential-kind.js';
-import { KEY_KIND, type KeyData } from '../../tokens/revocation/user-keys.js';
-import type { VerifiedToken } from '../../tokens/verified-token.js';
-import type { FeatureKit } from '../kit/feature-kit.js';
+import {
+  type CredentialKind,
+  KEY_KIND,
+  type KeyData,
+  type RequestInfo,
+  type VerifiedToken,
+} from '../kit/data.js';
+import {
+  AuthError,
+  digest,
+  invalidToken,
+  type MaybePromise,
+  RecentMap,
+  shortDigest,
+} from '../kit/helpers.js';
 import { isWellFormed, PREFIX } from './key-format.js';
 import { type KeyParts, KnownKey } from './known-key.js';
 import type { Seals } from './seals.js';
@@ -23,7 +29,7 @@ export class KeyReader implements CredentialKind {
   private readonly byToken = new WeakMap<VerifiedToken, KnownKey>();
 
   constructor(
-    private readonly parts: KeyParts & Pick<FeatureKit, 'revoker'>,
+    private readonly parts: KeyParts,
     private readonly seals: Seals,
   ) {}
 
@@ -37,10 +43,10 @@ export class KeyReader implements CredentialKind {
   }
 
   async revoke(key: string, info: RequestInfo | undefined): Promise<void> {
-    const { records, revoker } = this.parts;
+    const { records, access } = this.parts;
     await this.checkGenuine(key);
     const entry = await records.get<KeyData>(KEY_KIND, shortDigest(key));
-    if (entry) await revoker.keys([entry], { reason: 'requested', info });
+    if (entry) await access.revokeKey(entry, 'requested', info);
   }
 
   private async readNew(key: string): Promise<VerifiedToken> {

@@ -1,6 +1,10 @@
-import { invalidRequest } from '../../common/auth-error.js';
-import { SECOND } from '../../common/clock.js';
-import { type Duration, durationInWords, parseDuration } from '../../common/config/duration.js';
+import {
+  type Duration,
+  durationInWords,
+  invalidRequest,
+  parseDuration,
+  SECOND,
+} from '../kit/helpers.js';
 
 export interface ApiKeyRequest {
   name: string;

@@ -1,17 +1,18 @@
-import { AuthError, type AuthErrorCode, unavailable } from '../../common/auth-error.js';
-import { MINUTE, NEVER, SECOND, YEAR } from '../../common/clock.js';
-import { sameDigest } from '../../common/digest.js';
-import type { Entry } from '../../common/records/records.js';
-import { userKey } from '../../tokens/revocation/revocation.store.js';
-import { apiKeyKey, KEY_KIND, type KeyData } from '../../tokens/revocation/user-keys.js';
-import type { VerifiedToken } from '../../tokens/verified-token.js';
-import type { FeatureKit } from '../kit/feature-kit.js';
+import type { Kit } from '../kit/contracts.js';
+import { type Entry, KEY_KIND, type KeyData, type VerifiedToken } from '../kit/data.js';
+import {
+  AuthError,
+  type AuthErrorCode,
+  MINUTE,
+  NEVER,
+  sameDigest,
+  SECOND,
+  unavailable,
+  YEAR,
+} from '../kit/helpers.js';
 import { keyToken } from './key-token.js';
 
-export type KeyParts = Pick<
-  FeatureKit,
-  'records' | 'users' | 'roles' | 'mirror' | 'monitor' | 'clock' | 'audit' | 'settings'
->;
+export type KeyParts = Pick<Kit, 'app' | 'requests' | 'records' | 'users' | 'access'>;
 
 /** A key in use is read again this often, off the request path. */
 const REFRESH_AFTER = 30 * SECOND;
@@ -30,8 +31,8 @@ interface Reading {
   usableUntil: number;
   token?: VerifiedToken;
   refusal?: Refusal;
-  /** The owner's cut-off when they were read. Every change of their rights moves it. */
-  cutoff?: number;
+  /** The owner, and the version of their rights when they were read. */
+  owner?: { id: string; version: number | undefined };
 }
 
 /** What this instance knows of one key that the store once made. It is read in one flight at a time. */
@@ -40,7 +41,7 @@ export class KnownKey {
   private flight: Promise<void> | undefined;
   private refreshAt = 0;
   private hasFailed = false;
-  /** The version of the revocation table at which the cut-off was last compared. */
+  /** The version of the revocations at which the owner's was last compared. */
   private comparedAt = -1;
 
   constructor(
@@ -52,17 +53,18 @@ export class KnownKey {
 
   /** The token, if it can be given with no wait. */
   current(): VerifiedToken | undefined {
-    const now = this.parts.clock.now();
+    const now = this.parts.app.clock.now();
     const { token } = this.reading;
-    if (!token || !this.isUsable(now) || !this.parts.mirror.isCurrent(now)) return undefined;
+    if (!token || !this.isUsable(now) || !this.parts.access.revocations.isCurrent(now))
+      return undefined;
     if (now >= this.refreshAt) this.refresh(now);
     return token;
   }
 
   async read(): Promise<VerifiedToken> {
-    const { mirror, clock } = this.parts;
-    // A demotion may be among what the mirror has yet to hear.
-    if (!mirror.isCurrent(clock.now())) await mirror.catchUp();
+    const [{ clock }, { revocations }] = [this.parts.app, this.parts.access];
+    // A demotion may be among what this instance has yet to hear.
+    if (!revocations.isCurrent(clock.now())) await revocations.catchUp();
     if (this.isRevoked()) throw this.error({ code: 'token_revoked', reason: 'token_revoked' });
     for (let reads = 0; !this.isUsable(clock.now()); reads++) {
       if (reads === MAX_READS) throw unavailable('key_contended', "the key's owner keeps changing");
@@ -76,7 +78,7 @@ export class KnownKey {
 
   /** A connection keeps the rights that it came with, so it ends when they change. */
   recheck(held: VerifiedToken): AuthError | undefined {
-    const now = this.parts.clock.now();
+    const now = this.parts.app.clock.now();
     const { token, refusal } = this.reading;
     if (refusal) return this.error(refusal);
     if (token !== held) return this.error({ code: 'token_revoked', reason: 'rights_changed' });
@@ -88,23 +90,23 @@ export class KnownKey {
   }
 
   private isRevoked(): boolean {
-    return this.parts.mirror.table.has(apiKeyKey(this.id));
+    return this.parts.access.revocations.hasKey(this.id);
   }
 
   private isUsable(now: number): boolean {
-    const { at, usableUntil, token, cutoff } = this.reading;
-    const { table } = this.parts.mirror;
+    const { at, usableUntil, owner } = this.reading;
+    const { revocations } = this.parts.access;
     if (now >= usableUntil || now < at - REFRESH_AFTER) return false;
-    if (!token || this.comparedAt === table.version) return true;
-    if (table.cutoffOf(token.ownerKey) !== cutoff) return false;
-    this.comparedAt = table.version;
+    if (!owner || this.comparedAt === revocations.version()) return true;
+    if (revocations.versionOf(owner.id) !== owner.version) return false;
+    this.comparedAt = revocations.version();
     return true;
   }
 
   private refresh(now: number): void {
     // For the case that it fails.
     this.refreshAt = now + SECOND;
-    if (!this.flight) this.parts.audit.pending.add(this.load());
+    if (!this.flight) this.parts.requests.background(this.load());
   }
 
   private load(): Promise<void> {
@@ -130,7 +132,8 @@ export class KnownKey {
   }
 
   private async fetch(): Promise<Reading> {
-    const { records, users, roles, mirror, clock, settings } = this.parts;
+    const { records, users, access } = this.parts;
+    const { clock, maxTokenAge = NEVER } = this.parts.app;
     const at = clock.now();
     const refused = (refusal: Refusal): Reading => ({
       at,
@@ -143,25 +146,26 @@ export class KnownKey {
     const { owner: subject, data } = entry;
     if (at >= data.expiresAt)
       return refused({ code: 'token_expired', reason: 'token_expired', subject });
-    const cutoff = mirror.table.cutoffOf(userKey(subject));
+    const version = access.revocations.versionOf(subject);
     const owner = await users.findById(subject);
     if (!owner || owner.disabled)
       return refused({ code: 'token_revoked', reason: 'user_inactive', subject });
     if ((owner.tenant ?? undefined) !== data.tenant)
       return refused({ code: 'token_revoked', reason: 'rights_changed', subject });
-    const token = keyToken(entry, owner, roles);
+    const token = keyToken(entry, owner, access);
     this.noteUse(entry);
     // A revocation, or a cut-off under JWT_MAX_AGE, can come and go while a key lies idle.
-    const age = Math.min(users.isAppsOwn ? MAX_AGE : YEAR / 2, settings.tokens.maxAge ?? NEVER);
-    return { at, usableUntil: Math.min(clock.now() + age, data.expiresAt), token, cutoff };
+    const age = Math.min(users.isAppsOwn ? MAX_AGE : YEAR / 2, maxTokenAge);
+    const usableUntil = Math.min(clock.now() + age, data.expiresAt);
+    return { at, usableUntil, token, owner: { id: subject, version } };
   }
 
   /** A write that loses a race, to another instance or to a revocation, is dropped. */
   private noteUse(entry: Entry<KeyData>): void {
-    const { records, monitor, audit } = this.parts;
-    const lastUsedAt = monitor.now();
+    const { records, requests } = this.parts;
+    const lastUsedAt = records.now();
     if (lastUsedAt - (entry.data.lastUsedAt ?? 0) >= REFRESH_AFTER && !this.isRevoked())
-      audit.pending.add(records.replace(entry, { data: { ...entry.data, lastUsedAt } }));
+      requests.background(records.replace(entry, { data: { ...entry.data, lastUsedAt } }));
   }
 
   private error({ code, reason, subject = this.reading.token?.principal.id }: Refusal): AuthError {

@@ -1,12 +1,10 @@
-import { type Clock, SECOND } from '../../common/clock.js';
-import { randomText } from '../../common/digest.js';
-import { MAX_ID_LENGTH } from '../../common/principal.js';
-import type { Records } from '../../common/records/records.js';
+import type { Records } from '../kit/contracts.js';
+import { ownerOfShared } from '../kit/data.js';
+import { type Clock, randomText, SECOND } from '../kit/helpers.js';
 import { bearsSeal } from './key-format.js';
 
 const KIND = 'key-seal';
-/** Too long to be a user's id. */
-const OWNER = KIND.padEnd(MAX_ID_LENGTH + 1, '.');
+const OWNER = ownerOfShared(KIND);
 const LOOK_AGAIN_AFTER = 5 * SECOND;
 
 /**

@@ -1,10 +1,8 @@
 import type { Type } from '@nestjs/common';
-import type { AccountOptions } from '../../accounts/account-options.js';
-import type { WayCounter } from '../../accounts/login/credentials.js';
-import type { SettingsReader } from '../../common/config/settings-reader.js';
-import type { Settings } from '../../common/config/settings.js';
-import type { CredentialKind } from '../../tokens/credential-kind.js';
-import type { FeatureKit } from './feature-kit.js';
+import type { Duration } from '../../common/config/duration.js';
+import { isRecord, quote } from '../../common/values.js';
+import type { Kit } from './contracts.js';
+import type { CredentialKind, KnownUser, Withdraw } from './data.js';
 
 /** A value for the `features` option, made by a function such as `totp()`. */
 export interface AuthFeature {
@@ -17,22 +15,64 @@ export interface AuthFeature {
   readonly secondFactor?: string;
   /** It keeps secrets in its records. @internal */
   readonly needsDataKeys?: boolean;
+  /** The defaults of its own rate limits, which an app changes in `throttle`. @internal */
+  readonly limits?: Readonly<Record<string, { limit: number; window: Duration }>>;
   /**
    * Reads its settings and checks its options. Problems go to `reader`, and so into the one start-up
    * message. What it returns is called only if there were none.
    * @internal
    */
-  configure(reader: SettingsReader, accounts: AccountOptions, settings: Settings): FeatureOpener;
+  configure(reader: OptionReader, app: { canSendMail: boolean }): FeatureOpener;
 }
 
-/** @internal */
-export type FeatureOpener = (kit: FeatureKit) => OpenFeature | Promise<OpenFeature>;
+/** A feature adds the names of its `limits` here, with `declare module`, so that `throttle` accepts them. */
+// eslint-disable-next-line @typescript-eslint/no-empty-object-type
+export interface FeatureLimits {}
 
 /** @internal */
-export interface OpenFeature {
+export type FeatureOpener = (kit: Kit) => Contribution | Promise<Contribution>;
+
+/** What an opened feature adds to the app. @internal */
+export interface Contribution {
   readonly service: object;
-  /** For a way to sign in, so that a user's last one is never removed. */
-  readonly countWays?: WayCounter;
+  /** How many ways to log in it gives this user, so that the last one is never removed. */
+  readonly countWays?: (user: KnownUser) => Promise<number>;
+  /** A bearer credential that guards accept beside JWTs. */
   readonly credential?: CredentialKind;
+  /** Before a user is deleted, disabled or left with `keptRoles`. It rejects if the app cannot do without them. */
+  readonly checkRemoval?: (
+    userId: string,
+    keptRoles?: readonly string[],
+  ) => Promise<Withdraw | undefined>;
   close?(): Promise<void>;
+}
+
+/** Reads settings by name, and collects what is wrong with them or with an option. @internal */
+export interface OptionReader {
+  problem(name: string, text: string): void;
+  /** Runs `parse`, and records what it throws as a problem with `name`. */
+  attempt<T>(name: string, parse: () => T): T | undefined;
+  text(name: string): string | undefined;
+  list(name: string): string[];
+  /** From `NAME`, or from the file in `NAME_FILE`. */
+  secret(name: string): string | undefined;
+  /** Whether a secret is given in either form. */
+  has(name: string): boolean;
+}
+
+/** A feature's options, not yet trusted. One that is misspelt would be ignored, so it is a problem. @internal */
+export function knownOptions<Name extends string>(
+  feature: string,
+  options: unknown,
+  names: readonly Name[],
+  reader: OptionReader,
+): Partial<Record<Name, unknown>> {
+  if (!isRecord(options)) {
+    reader.problem(`${feature}()`, 'takes its options as an object.');
+    return {};
+  }
+  for (const name of Object.keys(options))
+    if (!names.includes(name as Name))
+      reader.problem(`${feature}()`, `has no option ${quote(name)}, only ${names.join(', ')}.`);
+  return options as Partial<Record<Name, unknown>>;
 }

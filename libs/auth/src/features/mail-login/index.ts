@@ -1,7 +1,5 @@
-import { HOUR, MINUTE } from '../../common/clock.js';
-import { type Duration, parseDuration } from '../../common/config/duration.js';
-import { knownOptions } from '../kit/feature-options.js';
-import type { AuthFeature } from '../kit/feature.js';
+import { type AuthFeature, knownOptions } from '../kit/feature.js';
+import { type Duration, HOUR, MINUTE, parseDuration } from '../kit/helpers.js';
 import { MailLoginController } from './mail-login.controller.js';
 import { addressOf, MailLoginService } from './mail-login.service.js';
 import { Tickets } from './tickets.js';
@@ -19,7 +17,7 @@ export function mailLogin(options: MailLoginOptions = {}): AuthFeature {
     name: 'mail-login',
     controllers: [MailLoginController],
     service: MailLoginService,
-    configure(reader, accounts) {
+    configure(reader, { canSendMail }) {
       const given = knownOptions('mailLogin', options, ['signUp', 'lifetime'], reader);
       const { signUp = false } = given;
       const lifetime = parseDuration((given.lifetime ?? '10m') as Duration) ?? 0;
@@ -27,8 +25,7 @@ export function mailLogin(options: MailLoginOptions = {}): AuthFeature {
         reader.problem('mailLogin({ signUp })', 'must be true or false.');
       if (lifetime < MINUTE || lifetime > HOUR)
         reader.problem('mailLogin({ lifetime })', "must be a duration from '1m' to '1h'.");
-      if (typeof accounts.deliver !== 'function')
-        reader.problem('mailLogin()', 'needs accounts.deliver, to send its mail.');
+      if (!canSendMail) reader.problem('mailLogin()', 'needs accounts.deliver, to send its mail.');
       return (kit) => ({
         service: new MailLoginService(kit, new Tickets(kit, lifetime), signUp === true),
         // An unproven address may be mistyped, so it is no way in to rely on.

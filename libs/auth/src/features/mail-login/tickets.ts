@@ -1,10 +1,7 @@
 import { randomInt } from 'node:crypto';
-import { MAIL_TICKET } from '../../accounts/login/voiding.js';
-import type { Login } from '../../accounts/users/logins.js';
-import { digest, randomText, sameDigest } from '../../common/digest.js';
-import type { Entry } from '../../common/records/records.js';
-import type { OnFailure } from '../../common/undo.js';
-import type { FeatureKit } from '../kit/feature-kit.js';
+import type { Kit } from '../kit/contracts.js';
+import { type Entry, type Login, MAIL_TICKET } from '../kit/data.js';
+import { digest, type OnFailure, randomText, sameDigest } from '../kit/helpers.js';
 import { codeMacs } from './code-macs.js';
 
 /** A ticket is named by its address, so that one code at most is good for it. A link points to its ticket. */
@@ -24,7 +21,7 @@ export type Ticket = Entry<TicketData>;
 /** What a mail can be exchanged for, once: by its link or by its code. */
 export class Tickets {
   constructor(
-    private readonly kit: Pick<FeatureKit, 'records' | 'monitor' | 'settings' | 'ring'>,
+    private readonly kit: Pick<Kit, 'app' | 'records'>,
     private readonly lifetime: number,
   ) {}
 
@@ -33,14 +30,14 @@ export class Tickets {
     address: Login,
     owner: string,
   ): Promise<{ token: string; code: string; expiresAt: Date } | undefined> {
-    const { records, monitor } = this.kit;
+    const { app, records } = this.kit;
     const [token, code] = [randomText(32), String(randomInt(1_000_000)).padStart(6, '0')];
     const [id, link, expiresAt] = [
       digest(address.normal),
       digest(token),
-      monitor.now() + this.lifetime,
+      records.now() + this.lifetime,
     ];
-    const data = { address, link, code: codeMacs(this.kit, `${link} ${code}`)[0] };
+    const data = { address, link, code: codeMacs(app, `${link} ${code}`)[0] };
     await records.insert({ kind: LINK, id: link, owner, expiresAt, data: { id } });
     await records.take(TICKET, id);
     const ticket = await records.insert({ kind: TICKET, id, owner, expiresAt, data });
@@ -57,7 +54,7 @@ export class Tickets {
   /** The same work whether or not the address has a ticket. */
   async byCode(address: string, code: string): Promise<Ticket | undefined> {
     const ticket = await this.kit.records.get<TicketData>(TICKET, digest(address));
-    const macs = codeMacs(this.kit, `${ticket?.data.link} ${code}`);
+    const macs = codeMacs(this.kit.app, `${ticket?.data.link} ${code}`);
     return macs.some((mac) => sameDigest(mac, ticket?.data.code)) ? ticket : undefined;
   }
 

@@ -1,8 +1,6 @@
 import { createHmac } from 'node:crypto';
-import { unavailable } from '../../common/auth-error.js';
-import { MINUTE } from '../../common/clock.js';
-import { digest, randomText, sameDigest } from '../../common/digest.js';
-import type { FeatureKit } from '../kit/feature-kit.js';
+import type { Records } from '../kit/contracts.js';
+import { digest, MINUTE, randomText, sameDigest, unavailable } from '../kit/helpers.js';
 import { refusal } from './webauthn.js';
 
 /** What a challenge is good for, and for whom. */
@@ -20,21 +18,21 @@ const SPENT = 'passkey-challenge';
  * that covers its purpose. Only one that was rightly answered is stored, to refuse it a second time.
  */
 export class PasskeyChallenges {
-  constructor(private readonly kit: Pick<FeatureKit, 'records' | 'monitor'>) {}
+  constructor(private readonly records: Records) {}
 
   async issue(purpose: Purpose): Promise<{ challenge: string; timeout: number }> {
-    const expiresAt = Math.floor(this.kit.monitor.now()) + LIFETIME;
+    const expiresAt = Math.floor(this.records.now()) + LIFETIME;
     return { challenge: await this.signed(randomText(18), expiresAt, purpose), timeout: LIFETIME };
   }
 
   /** Gives the way to spend it. Of racers, all but one are refused there. */
   async check(challenge: string, purpose: Purpose): Promise<(userId: string) => Promise<void>> {
-    const { records, monitor } = this.kit;
+    const { records } = this;
     const [nonce = '', time] = Buffer.from(challenge, 'base64url').toString().split('.');
     const expiresAt = Number(time);
     if (!sameDigest(await this.signed(nonce, expiresAt, purpose), challenge))
       throw refusal('passkey_challenge_invalid', 'it was not issued for this purpose and user');
-    if (!(expiresAt > monitor.now())) throw refusal('passkey_challenge_expired');
+    if (!(expiresAt > records.now())) throw refusal('passkey_challenge_expired');
     return async (userId) => {
       // It outlasts the challenge, for instances whose clocks differ.
       const mark = { kind: SPENT, id: digest(challenge), expiresAt: expiresAt + LIFETIME };
@@ -52,7 +50,7 @@ export class PasskeyChallenges {
 
   /** Read each time: a store that is emptied forgets what was spent, and must forget this with it. */
   private async key(): Promise<string> {
-    const { records } = this.kit;
+    const { records } = this;
     const read = (): Promise<{ data: { key: string } } | undefined> =>
       records.get(KEY.kind, KEY.id);
     const entry =

@@ -1,24 +1,25 @@
-import { Post, Req, Res, UseInterceptors } from '@nestjs/common';
-import { Public } from '../../guards/rules/decorators.js';
+import { Post, Req, Res } from '@nestjs/common';
 import {
-  HttpSessionService,
-  type SignInResponse,
-} from '../../transports/http/http-session.service.js';
-import type { HttpRequest, HttpResponse } from '../../transports/http/messages.js';
-import { requestInfo } from '../../transports/http/request-info.js';
-import {
-  AuthRoutesInterceptor,
   fieldsOf,
-} from '../../transports/routes/auth-routes.interceptor.js';
-import { object, Operation, SCHEMAS } from '../../transports/routes/openapi.js';
+  type HttpRequest,
+  type HttpResponse,
+  JsonRoutes,
+  object,
+  Operation,
+  Public,
+  requestInfo,
+  SCHEMAS,
+  SessionWriter,
+  type SignInResponse,
+} from '../kit/routes.js';
 import { Passkeys } from './passkeys.js';
 import { CREDENTIAL, OPTIONS } from './schemas.js';
 
-@UseInterceptors(AuthRoutesInterceptor)
+@JsonRoutes()
 export class PasskeyLoginController {
   constructor(
     private readonly passkeys: Passkeys,
-    private readonly sessions: HttpSessionService,
+    private readonly sessions: SessionWriter,
   ) {}
 
   @Post('passkeys/login/options')

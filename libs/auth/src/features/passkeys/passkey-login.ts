@@ -1,9 +1,6 @@
-import type { Way } from '../../accounts/login/challenges.js';
-import type { Admission } from '../../accounts/login/gate.js';
-import { networkOf } from '../../common/addresses.js';
-import type { RequestInfo } from '../../common/audit/audit-event.js';
-import { invalidRequest } from '../../common/auth-error.js';
-import type { FeatureKit } from '../kit/feature-kit.js';
+import type { Kit } from '../kit/contracts.js';
+import type { Admission, RequestInfo, Way } from '../kit/data.js';
+import { invalidRequest, networkOf } from '../kit/helpers.js';
 import type { PasskeyChallenges, Purpose } from './passkey-challenges.js';
 import { FACTOR, type Passkey, type PasskeyRecords } from './passkey-records.js';
 import { type Answer, readAnswer, refusal, type WebAuthn } from './webauthn.js';
@@ -23,31 +20,31 @@ export function wayOf({ kind, id, data }: Passkey): Way {
 /** Signing in with a passkey: alone, or to end a sign-in or a step-up that waits for a factor. */
 export class PasskeyLogin {
   constructor(
-    private readonly kit: Pick<FeatureKit, 'gate' | 'users' | 'throttle' | 'refusals' | 'monitor'>,
+    private readonly kit: Pick<Kit, 'requests' | 'records' | 'users' | 'logins'>,
     private readonly parts: PasskeyParts,
   ) {}
 
   loginOptions(info: RequestInfo): Promise<object> {
     const { challenges, webAuthn } = this.parts;
-    return this.kit.refusals.recording('passkey-login', info, async () =>
+    return this.kit.requests.attempt('passkey-login', info, async () =>
       webAuthn.requestOptions(await challenges.issue(['login']), []),
     );
   }
 
   login(credential: unknown, info: RequestInfo): Promise<Admission> {
-    const { gate, users } = this.kit;
+    const { logins, users } = this.kit;
     return this.attempt('passkey-login', info, async () => {
       const passkey = await this.prove(readAnswer(credential), ['login']);
       const user = await users.findById(passkey.owner);
       if (!user) throw refusal('unknown_user', undefined, passkey.owner);
-      return gate.admit(user, wayOf(passkey), info);
+      return logins.admit(user, wayOf(passkey), info);
     });
   }
 
   factorOptions(signIn: string, info: RequestInfo): Promise<object> {
     const { stored, challenges, webAuthn } = this.parts;
     return this.attempt('passkey-verify', info, async () => {
-      const userId = await this.kit.gate.challenged(signIn);
+      const userId = await this.kit.logins.challenged(signIn);
       const keys = (await stored.of(userId)).map(({ data }) => data);
       if (keys.length === 0) throw invalidRequest('This account has no passkey.');
       return webAuthn.requestOptions(await challenges.issue(['factor', userId, signIn]), keys);
@@ -59,7 +56,7 @@ export class PasskeyLogin {
       const answer = readAnswer(credential);
       const check = async (userId: string): Promise<readonly string[]> =>
         wayOf(await this.prove(answer, ['factor', userId, signIn])).methods;
-      return this.kit.gate.complete(signIn, check, info);
+      return this.kit.logins.complete(signIn, check, info);
     });
   }
 
@@ -79,7 +76,7 @@ export class PasskeyLogin {
     await spend(owner);
     const used = await stored.update(passkey, ({ counter: last }) => {
       // WebAuthn 6.1.1: a device that keeps no counter always sends 0.
-      if (counter > last || last === 0) return { counter, lastUsedAt: this.kit.monitor.now() };
+      if (counter > last || last === 0) return { counter, lastUsedAt: this.kit.records.now() };
       const detail = `the passkey ${passkey.id} counted ${counter} after ${last}, so it may have been copied`;
       throw refusal('passkey_counter_regressed', detail, owner);
     });
@@ -88,9 +85,9 @@ export class PasskeyLogin {
   }
 
   private attempt<T>(action: string, info: RequestInfo, work: () => Promise<T>): Promise<T> {
-    const { refusals, throttle } = this.kit;
-    return refusals.recording(action, info, async () => {
-      await throttle.spend('signInPerAddress', networkOf(info.ip));
+    const { requests } = this.kit;
+    return requests.attempt(action, info, async () => {
+      await requests.limit('signInPerAddress', networkOf(info.ip));
       return work();
     });
   }

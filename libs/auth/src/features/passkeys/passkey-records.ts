@@ -1,9 +1,6 @@
-import type { Owner } from '../../accounts/login/credentials.js';
-import { factorKind } from '../../accounts/login/factors.js';
-import { AuthError } from '../../common/auth-error.js';
-import { digest, randomText } from '../../common/digest.js';
-import type { Entry } from '../../common/records/records.js';
-import type { FeatureKit } from '../kit/feature-kit.js';
+import type { Kit } from '../kit/contracts.js';
+import { type Entry, factorKind, type Owner } from '../kit/data.js';
+import { AuthError, digest, randomText } from '../kit/helpers.js';
 import type { Key } from './webauthn.js';
 
 export interface PasskeyData extends Key {
@@ -21,7 +18,7 @@ const KIND = factorKind(FACTOR);
 const HANDLE = 'passkey-user';
 
 export class PasskeyRecords {
-  constructor(private readonly kit: Pick<FeatureKit, 'records' | 'credentials'>) {}
+  constructor(private readonly kit: Pick<Kit, 'records' | 'credentials'>) {}
 
   /** Oldest first. */
   async of(userId: string): Promise<Passkey[]> {

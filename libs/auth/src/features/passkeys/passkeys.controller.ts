@@ -1,27 +1,30 @@
-import { Delete, Get, Param, Patch, Post, Req, Res, UseInterceptors } from '@nestjs/common';
-import { Caller } from '../../guards/current-user.decorator.js';
-import { Authenticated, Enrolment, OwnerOnly } from '../../guards/rules/decorators.js';
-import type { VerifiedToken } from '../../tokens/verified-token.js';
+import { Delete, Get, Param, Patch, Post, Req, Res } from '@nestjs/common';
+import type { VerifiedToken } from '../kit/data.js';
 import {
-  HttpSessionService,
-  type SignInResponse,
-} from '../../transports/http/http-session.service.js';
-import type { HttpRequest, HttpResponse } from '../../transports/http/messages.js';
-import { requestInfo } from '../../transports/http/request-info.js';
-import {
-  AuthRoutesInterceptor,
+  Authenticated,
+  Caller,
+  Enrolment,
   fieldsOf,
-} from '../../transports/routes/auth-routes.interceptor.js';
-import { object, Operation, SCHEMAS } from '../../transports/routes/openapi.js';
+  type HttpRequest,
+  type HttpResponse,
+  JsonRoutes,
+  object,
+  Operation,
+  OwnerOnly,
+  requestInfo,
+  SCHEMAS,
+  SessionWriter,
+  type SignInResponse,
+} from '../kit/routes.js';
 import { type PasskeyInfo, Passkeys } from './passkeys.js';
 import { CREDENTIAL, NAME, OPTIONS, PASSKEY } from './schemas.js';
 
 @Authenticated()
-@UseInterceptors(AuthRoutesInterceptor)
+@JsonRoutes()
 export class PasskeysController {
   constructor(
     private readonly passkeys: Passkeys,
-    private readonly sessions: HttpSessionService,
+    private readonly sessions: SessionWriter,
   ) {}
 
   @Post('passkeys/register/options')

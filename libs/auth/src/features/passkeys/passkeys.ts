@@ -1,11 +1,7 @@
-import type { Owner } from '../../accounts/login/credentials.js';
-import type { Admission } from '../../accounts/login/gate.js';
-import type { RequestInfo } from '../../common/audit/audit-event.js';
-import { AuthError, invalidRequest } from '../../common/auth-error.js';
-import { isoTime } from '../../common/clock.js';
-import type { VerifiedToken } from '../../tokens/verified-token.js';
-import { deviceName } from '../../transports/routes/device.js';
-import type { FeatureKit } from '../kit/feature-kit.js';
+import type { Kit } from '../kit/contracts.js';
+import type { Admission, Owner, RequestInfo, VerifiedToken } from '../kit/data.js';
+import { AuthError, invalidRequest, isoTime } from '../kit/helpers.js';
+import { deviceName } from '../kit/routes.js';
 import { PasskeyChallenges, type Purpose } from './passkey-challenges.js';
 import { PasskeyLogin, type PasskeyParts, wayOf } from './passkey-login.js';
 import { type Passkey, PasskeyRecords } from './passkey-records.js';
@@ -19,20 +15,6 @@ export interface PasskeyInfo {
   lastUsedAt: string | null;
 }
 
-type Kit = Pick<
-  FeatureKit,
-  | 'records'
-  | 'factors'
-  | 'recovery'
-  | 'credentials'
-  | 'gate'
-  | 'users'
-  | 'throttle'
-  | 'refusals'
-  | 'monitor'
-  | 'audit'
->;
-
 const MAX_PASSKEYS = 20;
 export const MAX_NAME_LENGTH = 64;
 
@@ -43,11 +25,11 @@ export class Passkeys {
   private readonly parts: PasskeyParts;
 
   constructor(
-    private readonly kit: Kit,
+    private readonly kit: Pick<Kit, 'requests' | 'records' | 'users' | 'logins' | 'credentials'>,
     webAuthn: WebAuthn,
   ) {
     this.stored = new PasskeyRecords(kit);
-    this.parts = { stored: this.stored, challenges: new PasskeyChallenges(kit), webAuthn };
+    this.parts = { stored: this.stored, challenges: new PasskeyChallenges(kit.records), webAuthn };
     this.login = new PasskeyLogin(kit, this.parts);
   }
 
@@ -57,7 +39,7 @@ export class Passkeys {
 
   registerOptions(caller: VerifiedToken, info: RequestInfo): Promise<object> {
     const { challenges, webAuthn } = this.parts;
-    return this.asOwner('passkey-register', caller, info, async (owner) => {
+    return this.kit.credentials.asOwner('passkey-register', caller, info, async (owner) => {
       const { id, email } = owner.user;
       this.kit.credentials.checkMayAdd(owner.user);
       const known = await this.keysBelowLimit(id);
@@ -72,28 +54,30 @@ export class Passkeys {
     fields: { credential: unknown; name: unknown },
     info: RequestInfo,
   ): Promise<{ admission?: Admission; passkey: PasskeyInfo; recoveryCodes?: string[] }> {
-    const { gate, monitor, factors, recovery } = this.kit;
-    return this.asOwner('passkey-register', caller, info, async (owner) => {
+    const { logins, records, credentials } = this.kit;
+    return credentials.asOwner('passkey-register', caller, info, async (owner) => {
       const name = checkedName(fields.name ?? deviceName(info.userAgent));
       const key = await this.newKey(owner, fields.credential);
       await this.keysBelowLimit(owner.user.id);
       const userHandle = await this.stored.handleOf(owner);
-      const createdAt = monitor.now();
+      const createdAt = records.now();
       const { id } = owner.user;
-      const hasCodes = (await factors.of(id)).length > 0 && (await recovery.left(id)) > 0;
+      const hasCodes =
+        (await credentials.factorsOf(id)).length > 0 &&
+        (await credentials.recoveryCodes.left(id)) > 0;
       // Before the passkey, so that a failure leaves no factor without codes.
-      const recoveryCodes = hasCodes ? undefined : await recovery.issue(id);
+      const recoveryCodes = hasCodes ? undefined : await credentials.recoveryCodes.issue(id);
       const added = await this.stored.add(owner, { ...key, userHandle, name, createdAt });
       if (!added) throw invalidRequest('This passkey is already registered.');
       this.record('passkey.added', owner, added, info);
       const way = { ...wayOf(added), stepUpOf: owner.sessionId };
-      const admission = await gate.admitIfUp(owner.user, way, info);
+      const admission = await logins.admitIfUp(owner.user, way, info);
       return { admission, passkey: infoOf(added), recoveryCodes };
     });
   }
 
   rename(caller: VerifiedToken, id: string, to: unknown, info: RequestInfo): Promise<PasskeyInfo> {
-    return this.asOwner('passkey-rename', caller, info, async (owner) => {
+    return this.kit.credentials.asOwner('passkey-rename', caller, info, async (owner) => {
       const name = checkedName(to);
       const renamed = await this.stored.update(await this.own(owner, id), () => ({ name }));
       if (!renamed) throw new AuthError('not_found');
@@ -103,7 +87,7 @@ export class Passkeys {
   }
 
   remove(caller: VerifiedToken, id: string, info: RequestInfo): Promise<void> {
-    return this.asOwner('passkey-remove', caller, info, async (owner) => {
+    return this.kit.credentials.asOwner('passkey-remove', caller, info, async (owner) => {
       const passkey = await this.own(owner, id);
       await this.kit.credentials.removeWay(owner, passkey);
       this.record('passkey.removed', owner, passkey, info);
@@ -113,10 +97,10 @@ export class Passkeys {
 
   /** They open nothing without a factor, and the next first factor replaces them, so a failure is let go. */
   private async dropUnusedCodes(userId: string): Promise<void> {
-    const { factors, recovery } = this.kit;
-    await factors
-      .of(userId)
-      .then((left) => (left.length === 0 ? recovery.dropApart(userId) : undefined))
+    const { credentials } = this.kit;
+    await credentials
+      .factorsOf(userId)
+      .then((left) => (left.length === 0 ? credentials.recoveryCodes.dropApart(userId) : undefined))
       .catch(() => undefined);
   }
 
@@ -147,19 +131,9 @@ export class Passkeys {
     return passkey;
   }
 
-  private asOwner<T>(
-    action: string,
-    caller: VerifiedToken,
-    info: RequestInfo,
-    work: (owner: Owner) => Promise<T>,
-  ): Promise<T> {
-    const { refusals, credentials } = this.kit;
-    return refusals.recording(action, info, async () => work(await credentials.owner(caller)));
-  }
-
   private record(type: string, owner: Owner, { id }: Passkey, info: RequestInfo): void {
     const { user, sessionId } = owner;
-    this.kit.audit.record({ type, subject: user.id, sessionId, passkeyId: id }, info);
+    this.kit.requests.record({ type, subject: user.id, sessionId, passkeyId: id }, info);
   }
 }
 

@@ -1,7 +1,5 @@
-import type { SettingsReader } from '../../common/config/settings-reader.js';
-import { isTrustedOrigin } from '../../common/config/trusted-origins.js';
-import { parseUrl } from '../../common/urls.js';
-import { isRecord, quote } from '../../common/values.js';
+import type { OptionReader } from '../kit/feature.js';
+import { isRecord, isTrustedOrigin, parseUrl, quote } from '../kit/helpers.js';
 
 export interface PasskeyOptions {
   /** The domain that passkeys belong to, for good: `example.com`. Default: `AUTH_PASSKEY_RP_ID`. */
@@ -24,7 +22,7 @@ const DOMAIN = /^(localhost|([a-z\d]([a-z\d-]*[a-z\d])?\.)+[a-z]([a-z\d-]*[a-z\d
 /** What an Android app sends: the SHA-256 of its signing certificate. */
 const ANDROID_APP = /^android:apk-key-hash:[\w-]{43}$/;
 
-export function readRelyingParty(options: PasskeyOptions, reader: SettingsReader): RelyingParty {
+export function readRelyingParty(options: PasskeyOptions, reader: OptionReader): RelyingParty {
   const problem = (text: string): void => reader.problem('passkeys:', text);
   const given: Record<string, unknown> = isRecord(options) ? options : {};
   const {

@@ -1,4 +1,4 @@
-import { object, SCHEMAS } from '../../transports/routes/openapi.js';
+import { object, SCHEMAS } from '../kit/routes.js';
 import { MAX_NAME_LENGTH } from './passkeys.js';
 
 const { text } = SCHEMAS;

@@ -1,8 +1,14 @@
 import type * as Library from '@simplewebauthn/server';
 import type * as Helpers from '@simplewebauthn/server/helpers';
-import { AuthError, invalidRequest } from '../../common/auth-error.js';
-import { loadPeer } from '../../common/optional-peer.js';
-import { isRecord, messageOf, parseObject, quote } from '../../common/values.js';
+import {
+  AuthError,
+  invalidRequest,
+  isRecord,
+  loadPeer,
+  messageOf,
+  parseObject,
+  quote,
+} from '../kit/helpers.js';
 import { fitsWildcard, type RelyingParty } from './relying-party.js';
 
 /** What `navigator.credentials` gave, as JSON. Nothing in it is proven yet. */

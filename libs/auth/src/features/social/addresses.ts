@@ -1,5 +1,5 @@
-import { appFault } from '../../common/app-fault.js';
-import type { SettingsReader } from '../../common/config/settings-reader.js';
+import type { OptionReader } from '../kit/feature.js';
+import { appFault } from '../kit/helpers.js';
 import type { SocialOptions } from './options.js';
 import { isPlainUrl } from './providers/settings.js';
 import { isReturnUrl, ReturnPage } from './return-page.js';
@@ -50,7 +50,7 @@ export class Addresses {
 
 export function readAddresses(
   options: SocialOptions,
-  reader: SettingsReader,
+  reader: OptionReader,
 ): (prefix: string) => Addresses {
   const baseUrl = options.baseUrl ?? reader.text('AUTH_SOCIAL_BASE_URL') ?? '';
   if (typeof baseUrl !== 'function' && !isPlainUrl(baseUrl))

@@ -1,11 +1,6 @@
 import { parse, serialize } from 'cookie';
-import { SECOND } from '../../common/clock.js';
-import { shortDigest } from '../../common/digest.js';
-import {
-  type HttpRequest,
-  type HttpResponse,
-  writeHeader,
-} from '../../transports/http/messages.js';
+import { SECOND, shortDigest } from '../kit/helpers.js';
+import { type HttpRequest, type HttpResponse, writeHeader } from '../kit/routes.js';
 import type { Addresses } from './addresses.js';
 import { LIFETIMES } from './steps.js';
 

@@ -1,6 +1,5 @@
-import { AuthError, invalidRequest } from '../../common/auth-error.js';
-import { digest, randomText, sameDigest } from '../../common/digest.js';
-import { safeReturnPath } from '../../transports/http/login-redirect.js';
+import { AuthError, digest, invalidRequest, randomText, sameDigest } from '../kit/helpers.js';
+import { safeReturnPath } from '../kit/routes.js';
 import type { Addresses } from './addresses.js';
 import type { FlowCookies } from './flow-cookies.js';
 import { type Hints, readHints } from './hints.js';

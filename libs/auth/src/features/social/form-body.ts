@@ -1,6 +1,5 @@
-import { invalidRequest } from '../../common/auth-error.js';
-import { isRecord, toArray } from '../../common/values.js';
-import type { HttpRequest } from '../../transports/http/messages.js';
+import { invalidRequest, isRecord, toArray } from '../kit/helpers.js';
+import type { HttpRequest } from '../kit/routes.js';
 
 const MAX_BYTES = 16 * 1024;
 

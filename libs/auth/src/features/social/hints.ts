@@ -1,4 +1,4 @@
-import { AuthError } from '../../common/auth-error.js';
+import { AuthError } from '../kit/helpers.js';
 
 /** What one request asks of the provider's pages. Anyone can write these into a link. @internal */
 export interface Hints {

@@ -1,10 +1,6 @@
-import type { Owner } from '../../accounts/login/credentials.js';
-import type { RequestInfo } from '../../common/audit/audit-event.js';
-import { AuthError } from '../../common/auth-error.js';
-import { isoTime } from '../../common/clock.js';
-import { digest } from '../../common/digest.js';
-import type { Entry, NewEntry } from '../../common/records/records.js';
-import type { FeatureKit } from '../kit/feature-kit.js';
+import type { Kit } from '../kit/contracts.js';
+import type { Entry, NewEntry, Owner, RequestInfo } from '../kit/data.js';
+import { AuthError, digest, isoTime } from '../kit/helpers.js';
 import type { Connection, SocialProfile } from './provider.js';
 
 const KIND = 'social-link';
@@ -29,10 +25,7 @@ export function linkName({ issuer, subject }: SocialProfile): { kind: string; id
 /** Which identity opens which account. */
 export class Links {
   constructor(
-    private readonly kit: Pick<
-      FeatureKit,
-      'records' | 'monitor' | 'users' | 'credentials' | 'audit'
-    >,
+    private readonly kit: Pick<Kit, 'requests' | 'records' | 'users' | 'credentials'>,
     private readonly connections: ReadonlyMap<string, Connection>,
   ) {}
 
@@ -84,7 +77,7 @@ export class Links {
   }
 
   async remove(owner: Owner, id: string, info: RequestInfo): Promise<void> {
-    const { records, credentials, audit } = this.kit;
+    const { records, credentials, requests } = this.kit;
     const { user, sessionId } = owner;
     const link = (await records.list<LinkData>(user.id, KIND)).find((link) => link.id === id);
     if (!link)
@@ -92,7 +85,7 @@ export class Links {
     if (this.works(link)) await credentials.removeWay(owner, link);
     else await records.take(KIND, id);
     const { provider } = link.data;
-    audit.record({ type: 'social.unlinked', subject: user.id, sessionId, provider }, info);
+    requests.record({ type: 'social.unlinked', subject: user.id, sessionId, provider }, info);
   }
 
   private async write(
@@ -101,13 +94,13 @@ export class Links {
     info: RequestInfo,
     insert: (entry: NewEntry<LinkData>) => Promise<Entry<LinkData> | undefined>,
   ): Promise<LinkListing> {
-    const { records, monitor, users, audit } = this.kit;
+    const { records, users, requests } = this.kit;
     const { provider, issuer, subject, email } = profile;
     const name = linkName(profile);
     const old = await records.get(KIND, name.id);
     // Expiring it by its version cannot hit a link that a racer has just put in its place.
     if (old && !(await users.findById(old.owner))) await records.replace(old, { expiresAt: 0 });
-    const data = { provider, issuer, subject, email, createdAt: monitor.now() };
+    const data = { provider, issuer, subject, email, createdAt: records.now() };
     const link = await insert({ ...name, owner: userId, data });
     if (!link)
       throw new AuthError('account_exists', {
@@ -115,7 +108,7 @@ export class Links {
         reason: 'identity_taken',
         subject: userId,
       });
-    audit.record({ type: 'social.linked', subject: userId, provider }, info);
+    requests.record({ type: 'social.linked', subject: userId, provider }, info);
     return listing(link);
   }
 

@@ -1,4 +1,4 @@
-import { type Login, parseEmail } from '../../accounts/users/logins.js';
+import { type Login, parseEmail } from '../kit/data.js';
 
 /**
  * Undefined unless `email` is a usable address. A provider vouches for a mailbox, not for another that

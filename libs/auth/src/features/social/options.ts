@@ -1,7 +1,6 @@
-import type { SettingsReader } from '../../common/config/settings-reader.js';
-import type { RoleInput } from '../../common/principal.js';
-import { isRecord, type MaybePromise, quote } from '../../common/values.js';
-import { knownOptions } from '../kit/feature-options.js';
+import type { RoleInput } from '../kit/data.js';
+import { knownOptions, type OptionReader } from '../kit/feature.js';
+import { isRecord, type MaybePromise, quote } from '../kit/helpers.js';
 import type { SocialProfile, SocialProvider } from './provider.js';
 
 /** `true` makes the account with `accounts.defaultRoles`. Anything but that or `{ roles }` refuses. */
@@ -26,7 +25,7 @@ const OPTIONS = ['providers', 'baseUrl', 'returnUrl', 'otherReturnUrls', 'onNewU
 const RESERVED = ['links', 'login', 'step-up'];
 
 /** Gives the providers whose settings can be read. @internal */
-export function checkOptions(options: SocialOptions, reader: SettingsReader): SocialProvider[] {
+export function checkOptions(options: SocialOptions, reader: OptionReader): SocialProvider[] {
   knownOptions('social', options, OPTIONS, reader);
   for (const name of ['onNewUser', 'fetch'] as const)
     if (options[name] !== undefined && typeof options[name] !== 'function')

@@ -1,5 +1,4 @@
-import type { HttpRequest } from '../../transports/http/messages.js';
-import { SWAGGER } from '../../transports/routes/openapi.js';
+import { type HttpRequest, SWAGGER } from '../kit/routes.js';
 
 /** Not by `@Param`, so that no pipe of the app's gets in between. */
 export function pathParameter(request: HttpRequest, name: string): string {

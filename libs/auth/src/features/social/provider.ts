@@ -1,6 +1,5 @@
-import type { AuthError } from '../../common/auth-error.js';
-import type { Clock } from '../../common/clock.js';
-import type { SettingsReader } from '../../common/config/settings-reader.js';
+import type { OptionReader } from '../kit/feature.js';
+import { AuthError, type Clock } from '../kit/helpers.js';
 import type { Hints } from './hints.js';
 import type { Remote } from './remote.js';
 
@@ -23,7 +22,7 @@ export interface SocialProvider {
   /** In routes and settings. */
   readonly name: string;
   /** Reads its settings and checks its options; problems go to `reader`. @internal */
-  configure(reader: SettingsReader): (remote: Remote, clock: Clock) => Connection;
+  configure(reader: OptionReader): (remote: Remote, clock: Clock) => Connection;
 }
 
 /** What ties a provider's answer to one request. @internal */

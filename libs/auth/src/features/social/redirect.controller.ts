@@ -1,17 +1,19 @@
 import { Get, HttpException, Injectable, Post, Req, Res } from '@nestjs/common';
 import { HttpAdapterHost } from '@nestjs/core';
-import { AuthError } from '../../common/auth-error.js';
-import { Public } from '../../guards/rules/decorators.js';
-import { HttpSessionService } from '../../transports/http/http-session.service.js';
-import { safeReturnPath } from '../../transports/http/login-redirect.js';
+import { AuthError } from '../kit/helpers.js';
 import {
   type HttpRequest,
   type HttpResponse,
+  object,
+  Operation,
+  Public,
+  requestInfo,
+  safeReturnPath,
+  SCHEMAS,
+  SessionWriter,
   targetOf,
   writeHeader,
-} from '../../transports/http/messages.js';
-import { requestInfo } from '../../transports/http/request-info.js';
-import { object, Operation, SCHEMAS } from '../../transports/routes/openapi.js';
+} from '../kit/routes.js';
 import { FlowCookies } from './flow-cookies.js';
 import type { WayBack } from './flows.js';
 import { formOf } from './form-body.js';
@@ -34,7 +36,7 @@ interface Navigation extends Visit, WayBack {
 export class SocialRedirectController {
   constructor(
     private readonly social: SocialService,
-    private readonly sessions: HttpSessionService,
+    private readonly sessions: SessionWriter,
     private readonly host: HttpAdapterHost,
   ) {}
 
@@ -129,7 +131,7 @@ export class SocialRedirectController {
         addresses.returnPage(visit.returnUrl).withError(nameOf(error), visit.returnTo),
       );
     // A redirect continues the provider's navigation, to which browsers give no Strict cookies.
-    const needsOwnNavigation = visit.isSignedIn && kit.settings.cookies.sameSite === 'strict';
+    const needsOwnNavigation = visit.isSignedIn && kit.app.cookies?.sameSite === 'strict';
     if (needsOwnNavigation) writeHeader(response, 'Refresh', `0; url=${location}`);
     else writeHeader(response, 'Location', location);
     writeHeader(response, 'Content-Type', 'text/html');

@@ -1,7 +1,11 @@
-import { AuthError, unavailable } from '../../common/auth-error.js';
-import { SECOND } from '../../common/clock.js';
-import { withTimeout } from '../../common/timeout.js';
-import { isRecord, parseObject } from '../../common/values.js';
+import {
+  AuthError,
+  isRecord,
+  parseObject,
+  SECOND,
+  unavailable,
+  withTimeout,
+} from '../kit/helpers.js';
 
 const TIMEOUT = 5 * SECOND;
 const MAX_BYTES = 256 * 1024;

@@ -1,5 +1,5 @@
-import { isProtected, parseUrl } from '../../common/urls.js';
-import { safeReturnPath } from '../../transports/http/login-redirect.js';
+import { isProtected, parseUrl } from '../kit/helpers.js';
+import { safeReturnPath } from '../kit/routes.js';
 
 /** Schemes that a browser handles by itself, and slips of the pen for "https". */
 const NO_APP =

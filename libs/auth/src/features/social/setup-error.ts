@@ -1,4 +1,4 @@
-import { AuthError } from '../../common/auth-error.js';
+import { AuthError } from '../kit/helpers.js';
 
 /** The provider rejects how the app is set up. `detail` has the fix, and is logged: it must be our own text. */
 export class SetupError extends AuthError {

@@ -1,13 +1,15 @@
 import { setTimeout as sleep } from 'node:timers/promises';
-import { networkOf } from '../../common/addresses.js';
-import { blamingApp } from '../../common/app-fault.js';
-import type { RequestInfo } from '../../common/audit/audit-event.js';
-import { AuthError, unavailable } from '../../common/auth-error.js';
-import { MINUTE } from '../../common/clock.js';
-import { callApp } from '../../common/timeout.js';
-import { isRecord } from '../../common/values.js';
-import { checkedNames } from '../../sessions/grant.js';
-import type { FeatureKit } from '../kit/feature-kit.js';
+import type { Kit } from '../kit/contracts.js';
+import { checkedNames, type RequestInfo } from '../kit/data.js';
+import {
+  AuthError,
+  blamingApp,
+  callApp,
+  isRecord,
+  MINUTE,
+  networkOf,
+  unavailable,
+} from '../kit/helpers.js';
 import { linkName, type Links } from './links.js';
 import { mailboxOf } from './mailbox.js';
 import type { SocialOptions } from './options.js';
@@ -15,18 +17,6 @@ import type { SocialProfile } from './provider.js';
 
 const TURN = 'social-sign-up';
 const [WAITS, WAIT] = [50, 100];
-
-type Kit = Pick<
-  FeatureKit,
-  | 'mounted'
-  | 'accountOptions'
-  | 'users'
-  | 'records'
-  | 'monitor'
-  | 'throttle'
-  | 'newUsers'
-  | 'outbox'
->;
 
 function refusal(reason: string, detail?: string): AuthError {
   return new AuthError('forbidden', {
@@ -39,20 +29,20 @@ function refusal(reason: string, detail?: string): AuthError {
 /** Makes the account for an identity that opens none. */
 export class SignUp {
   constructor(
-    private readonly kit: Kit,
+    private readonly kit: Pick<Kit, 'app' | 'requests' | 'records' | 'users'>,
     private readonly links: Links,
     private readonly onNewUser: SocialOptions['onNewUser'],
   ) {}
 
   /** Gives the user's id. First logins of one identity take turns, so the later finds what the earlier made. */
   async run(profile: SocialProfile, info: RequestInfo): Promise<string> {
-    const { mounted, users, throttle, records, monitor } = this.kit;
-    if (!mounted.register) throw refusal('sign_up_off');
+    const { app, users, requests, records } = this.kit;
+    if (!app.allowsSignUp) throw refusal('sign_up_off');
     if (!(await users.can('create'))) throw refusal('sign_up_off', '"users" has no create()');
-    await throttle.spend('signUpPerAddress', networkOf(info.ip));
+    await requests.limit('signUpPerAddress', networkOf(info.ip));
     const name = { kind: TURN, id: linkName(profile).id, owner: '', data: {} };
     for (let wait = 0; wait < WAITS; wait++) {
-      const turn = await records.insert({ ...name, expiresAt: monitor.now() + MINUTE });
+      const turn = await records.insert({ ...name, expiresAt: records.now() + MINUTE });
       if (turn)
         try {
           return (await this.links.ownerOf(profile)) ?? (await this.create(profile, info));
@@ -65,7 +55,7 @@ export class SignUp {
   }
 
   private async create(profile: SocialProfile, info: RequestInfo): Promise<string> {
-    const { users, newUsers, records, throttle, outbox } = this.kit;
+    const { users, records, requests } = this.kit;
     const { emailVerified, provider } = profile;
     const login = mailboxOf(profile.email);
     if (!login)
@@ -76,9 +66,9 @@ export class SignUp {
     );
     if (!emailVerified && !(await users.can('update'))) throw untracked;
     const roles = await this.decide(profile);
-    await throttle.spend('signUpPerAccount', login.normal);
+    await requests.limit('signUpPerAccount', login.normal);
     const newcomer = { passwordHash: '', roles, emailVerified, provider };
-    const user = await newUsers.add(login, newcomer, info);
+    const user = await users.create(login, newcomer, info);
     if (!user)
       throw new AuthError('account_exists', {
         message: 'An account with this address exists. Sign in to it, and link the provider there.',
@@ -95,8 +85,7 @@ export class SignUp {
       await records.take(kind, id);
       throw refusal('user_changed');
     }
-    if (!emailVerified && outbox.isEnabled)
-      outbox.send('email-verification', () => Promise.resolve(user), info);
+    if (!emailVerified) users.mailVerification(user, info);
     return subject;
   }
 
@@ -105,7 +94,7 @@ export class SignUp {
     const decision: unknown = await callApp('social.onNewUser', () =>
       onNewUser(structuredClone(profile)),
     );
-    if (decision === true) return checkedNames(this.kit.accountOptions.defaultRoles, 'Roles');
+    if (decision === true) return [...this.kit.app.defaultRoles];
     if (!isRecord(decision) || !Array.isArray(decision.roles)) throw refusal('sign_up_declined');
     const roles = Promise.resolve(decision.roles).then((names) =>
       checkedNames(names, 'The roles from social.onNewUser'),

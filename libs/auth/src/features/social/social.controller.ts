@@ -1,18 +1,21 @@
-import { Delete, Get, Post, Req, Res, UseInterceptors } from '@nestjs/common';
-import { Caller } from '../../guards/current-user.decorator.js';
-import { Enrolment, OwnerOnly, Public } from '../../guards/rules/decorators.js';
-import type { VerifiedToken } from '../../tokens/verified-token.js';
+import { Delete, Get, Post, Req, Res } from '@nestjs/common';
+import type { VerifiedToken } from '../kit/data.js';
 import {
-  HttpSessionService,
-  type SignInResponse,
-} from '../../transports/http/http-session.service.js';
-import type { HttpRequest, HttpResponse } from '../../transports/http/messages.js';
-import { requestInfo } from '../../transports/http/request-info.js';
-import {
-  AuthRoutesInterceptor,
+  Caller,
+  Enrolment,
   fieldsOf,
-} from '../../transports/routes/auth-routes.interceptor.js';
-import { object, Operation, SCHEMAS } from '../../transports/routes/openapi.js';
+  type HttpRequest,
+  type HttpResponse,
+  JsonRoutes,
+  object,
+  Operation,
+  OwnerOnly,
+  Public,
+  requestInfo,
+  SCHEMAS,
+  SessionWriter,
+  type SignInResponse,
+} from '../kit/routes.js';
 import { FlowCookies } from './flow-cookies.js';
 import type { LinkListing } from './links.js';
 import { InPath, pathParameter } from './path-parameter.js';
@@ -25,11 +28,11 @@ const LINK = object(
   { email: text },
 );
 
-@UseInterceptors(AuthRoutesInterceptor)
+@JsonRoutes()
 export class SocialController {
   constructor(
     private readonly social: SocialService,
-    private readonly sessions: HttpSessionService,
+    private readonly sessions: SessionWriter,
   ) {}
 
   @Get('social')

@@ -1,11 +1,11 @@
-import type { Admission } from '../../accounts/login/gate.js';
-import { sessionToStepUp } from '../../accounts/step-up.js';
-import { networkOf } from '../../common/addresses.js';
-import type { RequestInfo } from '../../common/audit/audit-event.js';
-import { AuthError } from '../../common/auth-error.js';
-import { Warnings } from '../../common/warnings.js';
-import type { VerifiedToken } from '../../tokens/verified-token.js';
-import type { FeatureKit } from '../kit/feature-kit.js';
+import type { Kit } from '../kit/contracts.js';
+import {
+  type Admission,
+  type RequestInfo,
+  sessionToStepUp,
+  type VerifiedToken,
+} from '../kit/data.js';
+import { AuthError, networkOf, Warnings } from '../kit/helpers.js';
 import type { Addresses } from './addresses.js';
 import type { FlowCookies } from './flow-cookies.js';
 import type { Flows, Returned } from './flows.js';
@@ -22,17 +22,13 @@ export interface Visit {
 }
 
 type Proof = { code?: unknown; verifier?: unknown };
-type Kit = Pick<
-  FeatureKit,
-  'settings' | 'mounted' | 'refusals' | 'throttle' | 'users' | 'gate' | 'credentials'
->;
 
 /** What the routes do: throttled, and with every refusal recorded. */
 export class SocialService {
   private readonly warnings = new Warnings();
 
   constructor(
-    readonly kit: Kit,
+    readonly kit: Pick<Kit, 'app' | 'requests' | 'users' | 'logins' | 'credentials'>,
     readonly addresses: Addresses,
     readonly flows: Flows,
     readonly links: Links,
@@ -42,8 +38,8 @@ export class SocialService {
 
   /** Each step of a flow has a count of its own, so the limit is one of whole sign-ins. */
   step<T>(name: string, info: RequestInfo, work: () => Promise<T>): Promise<T> {
-    return this.kit.refusals.recording(`social-${name}`, info, async () => {
-      await this.kit.throttle.spend('signInPerAddress', `social-${name} ${networkOf(info.ip)}`);
+    return this.kit.requests.attempt(`social-${name}`, info, async () => {
+      await this.kit.requests.limit('signInPerAddress', `social-${name} ${networkOf(info.ip)}`);
       return work();
     });
   }
@@ -56,7 +52,7 @@ export class SocialService {
   ): Promise<string> {
     const { purpose, challenge, state, returnTo } = flow;
     const confirmed = await this.confirm(flow);
-    const hasCookies = this.kit.settings.cookies.mode !== 'off';
+    const hasCookies = this.kit.app.cookies !== undefined;
     if (hasCookies && purpose.intent === 'login' && challenge === undefined)
       try {
         await deliver(await this.admit(confirmed, info));
@@ -108,8 +104,8 @@ export class SocialService {
   }
 
   unlink(caller: VerifiedToken, id: string, info: RequestInfo): Promise<void> {
-    return this.kit.refusals.recording('social-unlink', info, async () =>
-      this.links.remove(await this.kit.credentials.owner(caller), id, info),
+    return this.kit.credentials.asOwner('social-unlink', caller, info, (owner) =>
+      this.links.remove(owner, id, info),
     );
   }
 
@@ -128,7 +124,7 @@ export class SocialService {
       const { profile, addressError } = await this.flows.identify(flow);
       const userId = await this.links.ownerOf(profile);
       const signsUp =
-        purpose.intent === 'login' && userId === undefined && this.kit.mounted.register;
+        purpose.intent === 'login' && userId === undefined && this.kit.app.allowsSignUp;
       if (signsUp && addressError) throw addressError;
       return { purpose, profile, userId };
     } catch (error) {
@@ -147,7 +143,7 @@ export class SocialService {
     info: RequestInfo,
     stepUpOf?: string,
   ): Promise<Admission> {
-    const { users, gate } = this.kit;
+    const { users, logins } = this.kit;
     const owner = await this.links.ownerOf(profile);
     const isAsExpected = userId === undefined || owner === userId;
     const user =
@@ -166,6 +162,6 @@ export class SocialService {
       basis: linkName(profile),
       stepUpOf,
     };
-    return gate.admit(current, way, info);
+    return logins.admit(current, way, info);
   }
 }

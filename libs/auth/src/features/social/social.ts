@@ -27,10 +27,10 @@ export function social(given: SocialOptions): AuthFeature {
       return (kit) => {
         const remote = remoteThrough(options.fetch);
         const connections = new Map(
-          providers.map(([name, connect]) => [name, connect(remote, kit.clock)]),
+          providers.map(([name, connect]) => [name, connect(remote, kit.app.clock)]),
         );
-        const addresses = addressesUnder(kit.mounted.prefix);
-        const flows = new Flows(connections, addresses, new Steps(kit));
+        const addresses = addressesUnder(kit.app.routePrefix);
+        const flows = new Flows(connections, addresses, new Steps(kit.records));
         const links = new Links(kit, connections);
         const signUp = new SignUp(kit, links, options.onNewUser);
         return {

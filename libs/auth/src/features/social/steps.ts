@@ -1,7 +1,5 @@
-import { AuthError } from '../../common/auth-error.js';
-import { MINUTE } from '../../common/clock.js';
-import { digest, randomText } from '../../common/digest.js';
-import type { FeatureKit } from '../kit/feature-kit.js';
+import type { Records } from '../kit/contracts.js';
+import { AuthError, digest, MINUTE, randomText } from '../kit/helpers.js';
 import type { SocialProfile } from './provider.js';
 
 export type Purpose =
@@ -51,7 +49,7 @@ export const isKey = (value: unknown): value is string =>
 
 /** Short-lived, single-use records, each stored under the digest of a key that the browser carries. */
 export class Steps {
-  constructor(private readonly kit: Pick<FeatureKit, 'records' | 'monitor'>) {}
+  constructor(private readonly records: Records) {}
 
   async put<Step extends keyof Data>(
     step: Step,
@@ -59,11 +57,11 @@ export class Steps {
     key = randomText(32),
   ): Promise<string> {
     const { purpose, userId }: Partial<Confirmed> = data as Partial<Confirmed>;
-    await this.kit.records.insert({
+    await this.records.insert({
       kind: `social-${step}`,
       id: digest(key),
       owner: (purpose?.intent === 'login' ? userId : purpose?.userId) ?? '',
-      expiresAt: this.kit.monitor.now() + LIFETIMES[step],
+      expiresAt: this.records.now() + LIFETIMES[step],
       data,
     });
     return key;
@@ -83,7 +81,7 @@ export class Steps {
     key: unknown,
   ): Promise<Data[Step]> {
     const found =
-      isKey(key) && (await this.kit.records[how]<Data[Step]>(`social-${step}`, digest(key)));
+      isKey(key) && (await this.records[how]<Data[Step]>(`social-${step}`, digest(key)));
     if (!found) throw stepRefusal(`social_${step}_invalid`);
     return found.data;
   }

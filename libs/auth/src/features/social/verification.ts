@@ -1,9 +1,6 @@
-import type { KnownUser } from '../../accounts/users/read-user.js';
-import type { RequestInfo } from '../../common/audit/audit-event.js';
-import { NEVER } from '../../common/clock.js';
-import { KEY_KIND } from '../../tokens/revocation/user-keys.js';
-import type { VerifiedToken } from '../../tokens/verified-token.js';
-import type { FeatureKit } from '../kit/feature-kit.js';
+import type { Kit } from '../kit/contracts.js';
+import { KEY_KIND, type KnownUser, type RequestInfo, type VerifiedToken } from '../kit/data.js';
+import { NEVER } from '../kit/helpers.js';
 import { linkName } from './links.js';
 import { mailboxOf } from './mailbox.js';
 import type { SocialProfile } from './provider.js';
@@ -16,15 +13,15 @@ export const FEDERATED = 'fed';
  * held the account, or the identity itself, and what they added must not open a verified account.
  */
 export class Verification {
-  constructor(private readonly kit: Pick<FeatureKit, 'users' | 'records' | 'revoker' | 'audit'>) {}
+  constructor(private readonly kit: Pick<Kit, 'records' | 'users' | 'access'>) {}
 
   /** Only where the link is all that opens the account. Its earlier sessions end. Gives the user as they now are. */
   async atLogin(user: KnownUser, profile: SocialProfile, info: RequestInfo): Promise<KnownUser> {
-    const { users, revoker } = this.kit;
+    const { users, access } = this.kit;
     const mayVerify = async (now: KnownUser): Promise<boolean> =>
       (await this.isVouchedFor(now, profile)) && (await this.hasOnlyLink(now, profile));
     if (!(await mayVerify(user))) return user;
-    await revoker.user(user.id, { reason: 'address_claimed', info, sparesKeys: true });
+    await access.endSessions(user.id, 'address_claimed', info);
     // One of those sessions may have added a credential, or changed the address, before it ended.
     const now = await users.findWithHash(user.id);
     return now && (await mayVerify(now)) ? this.verify(now, profile, info) : (now ?? user);
@@ -66,8 +63,7 @@ export class Verification {
     { provider }: SocialProfile,
     info: RequestInfo,
   ): Promise<KnownUser> {
-    await this.kit.users.update(user.id, { emailVerified: true });
-    this.kit.audit.record({ type: 'email.verified', subject: user.id, provider }, info);
+    await this.kit.users.verifyEmail(user.id, provider, info);
     return (await this.kit.users.findWithHash(user.id)) ?? user;
   }
 }

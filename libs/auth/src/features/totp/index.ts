@@ -1,5 +1,4 @@
-import { knownOptions } from '../kit/feature-options.js';
-import type { AuthFeature } from '../kit/feature.js';
+import { type AuthFeature, knownOptions } from '../kit/feature.js';
 import { TotpController } from './totp.controller.js';
 import { NAME, TotpService } from './totp.service.js';
 

@@ -1,28 +1,31 @@
-import { Delete, Get, Post, Req, Res, UseInterceptors } from '@nestjs/common';
-import { Caller } from '../../guards/current-user.decorator.js';
-import { Enrolment, OwnerOnly, Public } from '../../guards/rules/decorators.js';
-import type { VerifiedToken } from '../../tokens/verified-token.js';
+import { Delete, Get, Post, Req, Res } from '@nestjs/common';
+import type { VerifiedToken } from '../kit/data.js';
 import {
-  HttpSessionService,
-  type SignInResponse,
-} from '../../transports/http/http-session.service.js';
-import type { HttpRequest, HttpResponse } from '../../transports/http/messages.js';
-import { requestInfo } from '../../transports/http/request-info.js';
-import {
-  AuthRoutesInterceptor,
+  Caller,
+  Enrolment,
   fieldsOf,
-} from '../../transports/routes/auth-routes.interceptor.js';
-import { object, Operation, SCHEMAS } from '../../transports/routes/openapi.js';
+  type HttpRequest,
+  type HttpResponse,
+  JsonRoutes,
+  object,
+  Operation,
+  OwnerOnly,
+  Public,
+  requestInfo,
+  SCHEMAS,
+  SessionWriter,
+  type SignInResponse,
+} from '../kit/routes.js';
 import { type Setup, TotpService } from './totp.service.js';
 
 const { text } = SCHEMAS;
 const codes = { recovery_codes: { type: 'array', items: text } };
 
-@UseInterceptors(AuthRoutesInterceptor)
+@JsonRoutes()
 export class TotpController {
   constructor(
     private readonly totp: TotpService,
-    private readonly sessions: HttpSessionService,
+    private readonly sessions: SessionWriter,
   ) {}
 
   @Get('totp')

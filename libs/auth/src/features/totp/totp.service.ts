@@ -1,17 +1,22 @@
 import { renderSVG } from 'uqr';
-import { type Owner, RECENT } from '../../accounts/login/credentials.js';
-import { factorKind } from '../../accounts/login/factors.js';
-import type { Admission } from '../../accounts/login/gate.js';
-import { newRecoveryCodes } from '../../accounts/login/recovery-codes.js';
-import { networkOf } from '../../common/addresses.js';
-import type { RequestInfo } from '../../common/audit/audit-event.js';
-import { AuthError, unavailable } from '../../common/auth-error.js';
-import { MINUTE } from '../../common/clock.js';
-import { parseTypedCode } from '../../common/typed-code.js';
-import { type OnFailure, undoing } from '../../common/undo.js';
-import { assuranceRefusal } from '../../tokens/assurance.js';
-import type { VerifiedToken } from '../../tokens/verified-token.js';
-import type { FeatureKit } from '../kit/feature-kit.js';
+import type { Kit } from '../kit/contracts.js';
+import {
+  type Admission,
+  factorKind,
+  newRecoveryCodes,
+  type Owner,
+  type RequestInfo,
+  type VerifiedToken,
+} from '../kit/data.js';
+import {
+  AuthError,
+  MINUTE,
+  networkOf,
+  type OnFailure,
+  parseTypedCode,
+  unavailable,
+  undoing,
+} from '../kit/helpers.js';
 import { newSeed, stepOf, uriOf } from './codes.js';
 
 export const NAME = 'totp';
@@ -35,24 +40,9 @@ export interface Setup {
   qr: string;
 }
 
-type Kit = Pick<
-  FeatureKit,
-  | 'records'
-  | 'factors'
-  | 'recovery'
-  | 'writes'
-  | 'credentials'
-  | 'gate'
-  | 'throttle'
-  | 'audit'
-  | 'refusals'
-  | 'clock'
-  | 'monitor'
->;
-
 export class TotpService {
   constructor(
-    private readonly kit: Kit,
+    private readonly kit: Pick<Kit, 'app' | 'requests' | 'records' | 'logins' | 'credentials'>,
     private readonly issuer: string,
   ) {}
 
@@ -66,13 +56,13 @@ export class TotpService {
    * again gets the same seed, which it may have scanned by then.
    */
   setUp(caller: VerifiedToken, info?: RequestInfo): Promise<Setup> {
-    const { credentials, audit } = this.kit;
-    return this.asOwner('totp-setup', caller, info, async (owner) => {
+    const { credentials, requests } = this.kit;
+    return credentials.asOwner('totp-setup', caller, info, async (owner) => {
       const { user, sessionId } = owner;
       const { id } = user;
       credentials.checkMayAdd(user);
       const secret = await this.seedFor(owner);
-      audit.record({ type: 'totp.setup_started', subject: id, sessionId }, info);
+      requests.record({ type: 'totp.setup_started', subject: id, sessionId }, info);
       const uri = uriOf(secret, this.issuer, (user.email || id).slice(0, MAX_LABEL_LENGTH));
       return { secret, uri, qr: renderSVG(uri, { ecc: 'M', border: 4 }) };
     });
@@ -84,8 +74,8 @@ export class TotpService {
     typed: unknown,
     info?: RequestInfo,
   ): Promise<{ recoveryCodes: string[]; admission?: Admission }> {
-    const { gate, audit } = this.kit;
-    return this.asOwner('totp-confirm', caller, info, async (owner) => {
+    const { credentials, logins, requests } = this.kit;
+    return credentials.asOwner('totp-confirm', caller, info, async (owner) => {
       const { user, sessionId } = owner;
       const { codes, digests } = newRecoveryCodes(user.id);
       await undoing(async (onFailure) => {
@@ -93,70 +83,58 @@ export class TotpService {
         await this.install(caller, owner, secret, { step, recovery: digests });
       });
       // They no longer count, so a failure is let go.
-      await this.kit.recovery.dropApart(user.id).catch(() => undefined);
-      audit.record({ type: 'factor.added', factor: NAME, subject: user.id, sessionId }, info);
+      await credentials.recoveryCodes.dropApart(user.id).catch(() => undefined);
+      requests.record({ type: 'factor.added', factor: NAME, subject: user.id, sessionId }, info);
       const way = { name: NAME, methods: METHODS, isMultiFactor: true, stepUpOf: sessionId };
-      const admission = await gate.admitIfUp(user, way, info);
+      const admission = await logins.admitIfUp(user, way, info);
       return { recoveryCodes: codes, admission };
     });
   }
 
   verify(challenge: unknown, typed: unknown, info?: RequestInfo): Promise<Admission> {
-    const { refusals, throttle, gate, recovery } = this.kit;
-    return refusals.recording('totp-verify', info, async () => {
+    const { requests, logins } = this.kit;
+    return requests.attempt('totp-verify', info, async () => {
       const code = parseTypedCode(typed);
-      if (code.length > 6) return recovery.verify(challenge, code, info);
-      await throttle.spend('signInPerAddress', networkOf(info?.ip));
-      return gate.complete(challenge, (id, onFailure) => this.spend(id, code, onFailure), info);
+      if (code.length > 6) return logins.recover(challenge, code, info);
+      await requests.limit('signInPerAddress', networkOf(info?.ip));
+      return logins.complete(challenge, (id, onFailure) => this.spend(id, code, onFailure), info);
     });
   }
 
   async renewRecoveryCodes(caller: VerifiedToken, info?: RequestInfo): Promise<string[]> {
-    const { records, recovery } = this.kit;
-    if (await records.get(FACTOR, caller.principal.id)) return recovery.renew(caller, info);
-    return this.asOwner('totp-recovery-codes', caller, info, () => Promise.reject(notEnabled()));
+    const { records, credentials } = this.kit;
+    if (await records.get(FACTOR, caller.principal.id))
+      return credentials.recoveryCodes.renew(caller, info);
+    return credentials.asOwner('totp-recovery-codes', caller, info, () =>
+      Promise.reject(notEnabled()),
+    );
   }
 
   /** The recovery codes stay for as long as the user has another factor. */
   remove(caller: VerifiedToken, info?: RequestInfo): Promise<void> {
-    const { records, factors, recovery, writes, audit } = this.kit;
-    return this.asOwner('totp-remove', caller, info, async ({ user: { id }, sessionId }) => {
+    const { records, credentials, requests } = this.kit;
+    const { recoveryCodes } = credentials;
+    return credentials.asOwner('totp-remove', caller, info, async ({ user: { id }, sessionId }) => {
       const factor = await records.get<Factor>(FACTOR, id);
       if (!factor) throw notEnabled();
-      this.checkShowedFactor(caller);
-      const hasOther = (await factors.of(id)).some((name) => name !== NAME);
+      credentials.checkRecentFactor(caller);
+      const hasOther = (await credentials.factorsOf(id)).some((name) => name !== NAME);
       await records.take(SETUP, id);
-      if (hasOther) await recovery.keepApart(id, factor.data.recovery);
-      const taken = await writes.keep(id, async () => {
+      if (hasOther) await recoveryCodes.keepApart(id, factor.data.recovery);
+      const taken = await credentials.change(id, async () => {
         const last = await records.take<Factor>(FACTOR, id);
         if (last && last.version !== factor.version)
-          await recovery.keepOnly(id, last.data.recovery);
+          await recoveryCodes.keepOnly(id, last.data.recovery);
         return last;
       });
       if (taken)
-        audit.record({ type: 'factor.removed', factor: NAME, subject: id, sessionId }, info);
+        requests.record({ type: 'factor.removed', factor: NAME, subject: id, sessionId }, info);
     });
   }
 
-  private asOwner<T>(
-    action: string,
-    caller: VerifiedToken,
-    info: RequestInfo | undefined,
-    work: (owner: Owner) => Promise<T>,
-  ): Promise<T> {
-    const { refusals, credentials } = this.kit;
-    return refusals.recording(action, info, async () => work(await credentials.owner(caller)));
-  }
-
-  /** `credentials.owner` asks the same, but a factor may have been confirmed since it looked. */
-  private checkShowedFactor(caller: VerifiedToken): void {
-    const refusal = assuranceRefusal(caller, 'second_factor', RECENT, this.kit.clock.now());
-    if (refusal) throw refusal;
-  }
-
   private async seedFor({ user: { id }, sessionId }: Owner): Promise<string> {
-    const { records, monitor } = this.kit;
-    const expiresAt = monitor.now() + SETUP_LIFETIME;
+    const { records } = this.kit;
+    const expiresAt = records.now() + SETUP_LIFETIME;
     const begun = await records.update<{ sessionId: string }>(SETUP, id, (setup) =>
       setup.data.sessionId === sessionId && records.canRead(setup) ? { expiresAt } : undefined,
     );
@@ -177,11 +155,11 @@ export class TotpService {
     code: string,
     onFailure: OnFailure,
   ): Promise<{ secret: string; step: number }> {
-    const { records, clock } = this.kit;
+    const { records, app } = this.kit;
     const setup = await records.get<{ sessionId: string }>(SETUP, userId);
     if (setup?.data.sessionId !== sessionId) throw noSetup(userId);
     const secret = records.secretOf(setup);
-    const step = stepOf(secret, code, clock.now());
+    const step = stepOf(secret, code, app.clock.now());
     if (step === undefined)
       throw new AuthError('invalid_credentials', {
         message: 'The code is wrong.',
@@ -200,10 +178,10 @@ export class TotpService {
     secret: string,
     data: Factor,
   ): Promise<void> {
-    const { credentials, records, writes } = this.kit;
+    const { credentials, records } = this.kit;
     if (await credentials.add(sessionId, { kind: FACTOR, id, owner: id, data, secret })) return;
-    this.checkShowedFactor(caller);
-    if (!(await writes.keep(id, () => records.update(FACTOR, id, () => ({ data, secret })))))
+    credentials.checkRecentFactor(caller);
+    if (!(await credentials.change(id, () => records.update(FACTOR, id, () => ({ data, secret })))))
       throw contended();
   }
 
@@ -213,10 +191,10 @@ export class TotpService {
     code: string,
     onFailure: OnFailure,
   ): Promise<string[] | undefined> {
-    const { records, clock } = this.kit;
+    const { records, app } = this.kit;
     let last = 0;
     const spent = await records.update<Factor>(FACTOR, id, (factor) => {
-      const step = stepOf(records.secretOf(factor), code, clock.now());
+      const step = stepOf(records.secretOf(factor), code, app.clock.now());
       last = factor.data.step;
       return step !== undefined && step > last ? { data: { ...factor.data, step } } : undefined;
     });

@@ -41,7 +41,9 @@ export function configureFeatures(
   checkSecondFactorOptions(options.secondFactor ?? {}, features, reader);
   return features.map((feature) => ({
     feature,
-    open: feature.configure(reader, options.accounts ?? {}, settings),
+    open: feature.configure(reader, {
+      canSendMail: typeof options.accounts?.deliver === 'function',
+    }),
   }));
 }
 

@@ -1,43 +1,59 @@
-import { factorKind } from '../../accounts/login/factors.js';
-import { SettingsError } from '../../common/config/settings-reader.js';
-import type { FeatureKit } from '../../features/kit/feature-kit.js';
-import type { AuthFeature, OpenFeature } from '../../features/kit/feature.js';
-import type { TokenVerifier } from '../../tokens/token-verifier.js';
+import type { Withdraw } from '../../accounts/login/credentials.js';
+import { factorName } from '../../accounts/login/record-kinds.js';
+import type { KnownUser } from '../../accounts/users/read-user.js';
+import type { Kit } from '../../features/kit/contracts.js';
+import type { AuthFeature, Contribution } from '../../features/kit/feature.js';
+import type { CredentialKind } from '../../tokens/credential-kind.js';
 import type { ConfiguredFeature } from './configure-features.js';
 
-/** An app's features at work. This is the one place where they are joined to the core. */
+/** Holds what an app's features contribute, and answers the core's questions for all of them. */
 export class OpenFeatures {
-  private readonly byToken = new Map<AuthFeature['service'], OpenFeature>();
+  private readonly opened = new Map<AuthFeature, Contribution>();
+  private kinds: readonly CredentialKind[] = [];
 
-  async open(
-    features: readonly ConfiguredFeature[],
-    kit: FeatureKit & { verifier: TokenVerifier; store: { records?: unknown } },
-  ): Promise<void> {
-    if (features.length === 0) return;
-    if (!(await kit.records.prepare(kit.settings.store.migrate))) {
-      const names = features.map(({ feature }) => feature.name).join(', ');
-      throw new SettingsError([
-        kit.store.records
-          ? `The store is not ready for the records of ${names}, and migrating is off here. Run: npx nest-gatehouse migrate`
-          : `The store has no "records", which ${names} cannot do without. Give it a RecordStore, and check that with recordContract.`,
-      ]);
+  async open(features: readonly ConfiguredFeature[], kit: Kit): Promise<void> {
+    for (const { feature, open } of features) this.opened.set(feature, await open(kit));
+    this.kinds = [...this.opened.values()].flatMap(({ credential }) => credential ?? []);
+  }
+
+  get credentialKinds(): readonly CredentialKind[] {
+    return this.kinds;
+  }
+
+  async countWays(user: KnownUser): Promise<number> {
+    const counts = [...this.opened.values()].flatMap(({ countWays }) => countWays?.(user) ?? []);
+    return (await Promise.all(counts)).reduce((sum, count) => sum + count, 0);
+  }
+
+  isMereFactor(kind: string): boolean {
+    const name = factorName(kind);
+    return [...this.opened].some(
+      ([{ secondFactor }, { countWays }]) => name && name === secondFactor && !countWays,
+    );
+  }
+
+  async checkRemoval(userId: string, keptRoles?: readonly string[]): Promise<Withdraw> {
+    const agreed: (Withdraw | undefined)[] = [];
+    const withdraw = async (): Promise<void> => {
+      for (const one of agreed) await one?.();
+    };
+    try {
+      for (const { checkRemoval } of this.opened.values())
+        agreed.push(await checkRemoval?.(userId, keptRoles));
+    } catch (error) {
+      await withdraw();
+      throw error;
     }
-    for (const { feature, open } of features) {
-      const opened = await open(kit);
-      this.byToken.set(feature.service, opened);
-      if (opened.countWays) kit.credentials.wayCounters.push(opened.countWays);
-      else if (feature.secondFactor) kit.voiding.mereFactors.push(factorKind(feature.secondFactor));
-      if (opened.credential) kit.verifier.kinds.push(opened.credential);
-    }
+    return withdraw;
   }
 
   service<Service extends object>(token: abstract new (...args: never[]) => Service): Service {
-    const opened = this.byToken.get(token);
-    if (opened) return opened.service as Service;
+    for (const [feature, { service }] of this.opened)
+      if (feature.service === token) return service as Service;
     throw new Error(`${token.name} needs its feature in the "features" option.`);
   }
 
   async close(): Promise<void> {
-    for (const opened of this.byToken.values()) await opened.close?.();
+    for (const opened of this.opened.values()) await opened.close?.();
   }
 }

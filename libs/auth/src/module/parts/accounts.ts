@@ -1,5 +1,4 @@
 import { AccountKeeper } from '../../accounts/account-keeper.js';
-import type { AccountOptions } from '../../accounts/account-options.js';
 import { AccountService } from '../../accounts/account.service.js';
 import { AddressBook } from '../../accounts/address-book.js';
 import { EmailChanges } from '../../accounts/email-changes.js';
@@ -10,7 +9,6 @@ import { GuessLimiter } from '../../accounts/passwords/guess-limiter.js';
 import { PasswordHasher } from '../../accounts/passwords/password-hasher.js';
 import { SelfService } from '../../accounts/self-service.js';
 import { StepUp } from '../../accounts/step-up.js';
-import type { FeatureKit } from '../../features/kit/feature-kit.js';
 import type { BaseParts } from './base.js';
 import type { FactorParts } from './factors.js';
 import type { SessionParts } from './sessions.js';
@@ -19,8 +17,6 @@ import type { TokenParts } from './tokens.js';
 import type { UserParts } from './users.js';
 
 export interface AccountParts {
-  readonly accountOptions: AccountOptions;
-  readonly mounted: FeatureKit['mounted'];
   readonly newUsers: NewUsers;
   readonly accounts: AccountService;
   readonly stepUp: StepUp;
@@ -49,11 +45,7 @@ export function accountParts(
   const keeper = new AccountKeeper({ ...shared, addresses, newUsers });
   const emails = new EmailChanges({ ...shared, login, keeper });
   const flows = { ...shared, login, passwords, keeper, emails };
-  const { routes } = parts.options;
-  const { prefix = 'auth', register } = routes && routes !== true ? routes : {};
   return {
-    accountOptions: options,
-    mounted: { prefix, register: register === true },
     newUsers,
     accounts: new AccountService({ ...flows, selfService: new SelfService(flows) }),
     stepUp: new StepUp({ ...shared, login }),

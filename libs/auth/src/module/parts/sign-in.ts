@@ -5,6 +5,7 @@ import { SignInGate } from '../../accounts/login/gate.js';
 import { RecoveryCodes } from '../../accounts/login/recovery-codes.js';
 import { type TellOwner, Voiding } from '../../accounts/login/voiding.js';
 import { TokenService } from '../../sessions/token.service.js';
+import type { OpenFeatures } from '../features/open-features.js';
 import type { BaseParts } from './base.js';
 import type { FactorParts } from './factors.js';
 import type { SessionParts } from './sessions.js';
@@ -21,6 +22,7 @@ export interface SignInParts {
 
 export function signInParts(
   parts: BaseParts & SessionParts & UserParts & FactorParts & TokenParts,
+  features: OpenFeatures,
 ): SignInParts {
   const { options, records, monitor } = parts;
   const gate = new SignInGate({
@@ -30,7 +32,12 @@ export function signInParts(
   });
   const logins = new AppLogins({ ...parts, gate });
   const { credentialsNeedVerifiedEmail = false, notifyRemoval } = options.accounts ?? {};
-  const credentials = new Credentials({ ...parts, credentialsNeedVerifiedEmail });
+  const credentials = new Credentials({
+    ...parts,
+    credentialsNeedVerifiedEmail,
+    countWays: (user) => features.countWays(user),
+    checkRemoval: (id, keptRoles) => features.checkRemoval(id, keptRoles),
+  });
   const tell: TellOwner = ({ id: userId, email }, removed, info) => {
     if (!notifyRemoval || !email) return;
     const deliver = async (): Promise<string> => {
@@ -44,6 +51,6 @@ export function signInParts(
     tokens: new TokenService({ ...parts, issue: (grant, info) => logins.issue(grant, info) }),
     credentials,
     recovery: new RecoveryCodes({ ...parts, gate, credentials }),
-    voiding: new Voiding({ ...parts, tell }),
+    voiding: new Voiding({ ...parts, tell, isMereFactor: (kind) => features.isMereFactor(kind) }),
   };
 }

@@ -9,6 +9,7 @@ import { TokenDrafts } from '../../sessions/token-drafts.js';
 import { TokenSigner } from '../../sessions/token-signer.js';
 import { TokenReader } from '../../tokens/token-reader.js';
 import { TokenVerifier } from '../../tokens/token-verifier.js';
+import type { OpenFeatures } from '../features/open-features.js';
 import type { BaseParts } from './base.js';
 import type { FactorParts } from './factors.js';
 import type { SessionParts } from './sessions.js';
@@ -24,11 +25,22 @@ export interface TokenParts {
   readonly refusals: RefusalRecorder;
 }
 
-export function tokenParts(parts: BaseParts & SessionParts & UserParts & FactorParts): TokenParts {
+export function tokenParts(
+  parts: BaseParts & SessionParts & UserParts & FactorParts,
+  features: OpenFeatures,
+): TokenParts {
   const { options, settings, ring, issuers, clock, audit, throttle, sessions } = parts;
   const { mirror, survivors, skipped, warnings } = parts;
   const reader = new TokenReader(ring, issuers, options.claims ?? {}, settings.tokens, warnings);
-  const verifier = new TokenVerifier(reader, mirror, survivors, skipped, settings.tokens, clock);
+  const verifier = new TokenVerifier(
+    reader,
+    mirror,
+    survivors,
+    skipped,
+    settings.tokens,
+    clock,
+    features,
+  );
 
   const signer = new TokenSigner(ring, issuers, settings.tokens, clock);
   const serviceTokens = new ServiceTokens(sessions, signer, audit);

@@ -63,6 +63,10 @@ export function isScopeClaim(path: string): boolean {
   return path === 'scope' || path === 'scp';
 }
 
+export function scopesIn(claims: Claims): string[] {
+  return words(claims.scope ?? claims.scp);
+}
+
 function permissionsOf(
   claims: Claims,
   paths: ClaimMapping['permissions'],
@@ -95,7 +99,7 @@ export function mapPrincipal(claims: Claims, mapping: ClaimMapping, idPrefix = '
   if (subject === undefined || idPrefix.length + subject.length > MAX_ID_LENGTH) {
     throw invalidToken('subject_missing', `it has no usable ${quote(subjectClaim)} claim`);
   }
-  const scopes = words(claims.scope ?? claims.scp);
+  const scopes = scopesIn(claims);
   return {
     id: idPrefix + subject,
     roles:

@@ -1,6 +1,5 @@
 import { createPrivateKey, type KeyObject, sign } from 'node:crypto';
-import { SECOND } from '../../../common/clock.js';
-import { isRecord, parseObject } from '../../../common/values.js';
+import { isRecord, parseObject, SECOND } from '../../kit/helpers.js';
 import { ClientSecretPost } from '../openid.js';
 import type { SocialProvider } from '../provider.js';
 import { textOf } from './claims.js';

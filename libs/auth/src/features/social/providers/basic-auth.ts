@@ -1,4 +1,4 @@
-import { parseObject } from '../../../common/values.js';
+import { parseObject } from '../../kit/helpers.js';
 import type { Remote } from '../remote.js';
 
 /** What form decoding could change or split at. The rest reads the same, decoded or not. */

@@ -1,4 +1,4 @@
-import { digest } from '../../../common/digest.js';
+import { digest } from '../../kit/helpers.js';
 import { authorizationCodeGrant, buildAuthorizationUrl, type Configuration } from '../openid.js';
 import type { Attempt } from '../provider.js';
 

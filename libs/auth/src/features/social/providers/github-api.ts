@@ -1,4 +1,4 @@
-import { isRecord } from '../../../common/values.js';
+import { isRecord } from '../../kit/helpers.js';
 import { providerDown, type Remote } from '../remote.js';
 import { SetupError } from '../setup-error.js';
 import { type Claims, isTrue } from './claims.js';

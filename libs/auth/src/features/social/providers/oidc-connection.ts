@@ -1,6 +1,4 @@
-import { type Clock, HOUR } from '../../../common/clock.js';
-import { parseUrl } from '../../../common/urls.js';
-import { isRecord } from '../../../common/values.js';
+import { type Clock, HOUR, isRecord, parseUrl } from '../../kit/helpers.js';
 import { type Hints, promptOf } from '../hints.js';
 import {
   allowInsecureRequests,

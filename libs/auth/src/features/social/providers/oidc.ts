@@ -1,5 +1,5 @@
 import { Logger } from '@nestjs/common';
-import { isRecord } from '../../../common/values.js';
+import { isRecord } from '../../kit/helpers.js';
 import { type ClientAuth, ClientSecretPost } from '../openid.js';
 import type { SocialProvider } from '../provider.js';
 import { BasicAuth } from './basic-auth.js';

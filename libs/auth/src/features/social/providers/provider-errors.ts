@@ -1,5 +1,4 @@
-import { AuthError } from '../../../common/auth-error.js';
-import { isRecord, quote } from '../../../common/values.js';
+import { AuthError, isRecord, quote } from '../../kit/helpers.js';
 import { providerDown } from '../remote.js';
 import { SetupError } from '../setup-error.js';
 

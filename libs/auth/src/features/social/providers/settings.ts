@@ -1,6 +1,5 @@
-import type { SettingsReader } from '../../../common/config/settings-reader.js';
-import { isProtected, parseUrl } from '../../../common/urls.js';
-import { knownOptions } from '../../kit/feature-options.js';
+import { knownOptions, type OptionReader } from '../../kit/feature.js';
+import { isProtected, parseUrl } from '../../kit/helpers.js';
 
 export interface ProviderOptions {
   /** In routes and settings: lower-case letters, digits and `-`. */
@@ -25,7 +24,7 @@ export function isPlainUrl(text: unknown): text is string {
 /** One provider's options, and the settings that bear its name. @internal */
 export class ProviderSettings {
   constructor(
-    private readonly reader: SettingsReader,
+    private readonly reader: OptionReader,
     private readonly name: string,
     private readonly options: SecretOptions,
     ownOptions: readonly string[],

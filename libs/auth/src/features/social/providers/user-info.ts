@@ -1,5 +1,4 @@
-import { AuthError } from '../../../common/auth-error.js';
-import { isRecord } from '../../../common/values.js';
+import { AuthError, isRecord } from '../../kit/helpers.js';
 import { type Configuration, fetchUserInfo } from '../openid.js';
 import { SetupError } from '../setup-error.js';
 import { type Claims, textOf } from './claims.js';

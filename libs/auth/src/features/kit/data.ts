@@ -1,0 +1,36 @@
+// The plain values that pass between the core and a feature, and pure functions on them.
+
+// Records.
+export type { Changes, Entry, NewEntry } from '../../common/records/records.js';
+export { ownerOfShared } from '../../common/records/records.js';
+export { credentialKind, factorKind, MAIL_TICKET } from '../../accounts/login/record-kinds.js';
+
+// Users.
+export type { AccountMessage } from '../../accounts/outbox.js';
+export type { Newcomer } from '../../accounts/new-users.js';
+export { parseQuery } from '../../accounts/users/account-query.js';
+export type { AccountQuery } from '../../accounts/users/account.store.js';
+export { type Account, administered } from '../../accounts/users/account.js';
+export { type Login, parseEmail, storedSpelling } from '../../accounts/users/logins.js';
+export { grantOf, type KnownUser, usable } from '../../accounts/users/read-user.js';
+export { type IdInput, type RoleInput, toRoleName, toUserId } from '../../common/principal.js';
+export { checkedId, checkedNames } from '../../sessions/grant.js';
+
+// Logins.
+export type { Way } from '../../accounts/login/challenges.js';
+export type { Owner, Withdraw } from '../../accounts/login/credentials.js';
+export type { Admission } from '../../accounts/login/gate.js';
+export { newRecoveryCodes } from '../../accounts/login/recovery-codes.js';
+export { sessionToStepUp } from '../../accounts/step-up.js';
+export type { AuditEvent, RequestInfo } from '../../common/audit/audit-event.js';
+
+// Callers and their rights.
+export type { Claims } from '../../common/principal.js';
+export type { Rights } from '../../guards/rules/rights.js';
+export type { SignedToken } from '../../sessions/token-signer.js';
+export type { SessionInfo } from '../../sessions/token.service.js';
+export { type CredentialKind, keyCaller } from '../../tokens/credential-kind.js';
+export { isScopeClaim, scopesIn } from '../../tokens/jwt/claim-mapping.js';
+export { isRightClaim } from '../../tokens/jwt/claim-names.js';
+export { KEY_KIND, type KeyData } from '../../tokens/revocation/user-keys.js';
+export type { VerifiedToken } from '../../tokens/verified-token.js';

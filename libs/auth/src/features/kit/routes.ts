@@ -1,0 +1,46 @@
+// What a feature's controllers are written with.
+import { UseInterceptors } from '@nestjs/common';
+import { CALL, type Carrier } from '../../guards/call.js';
+import type { SignInResponse } from '../../transports/http/http-session.service.js';
+import type { HttpRequest, HttpResponse } from '../../transports/http/messages.js';
+import { AuthRoutesInterceptor } from '../../transports/routes/auth-routes.interceptor.js';
+import type { Admission, VerifiedToken } from './data.js';
+
+export { Caller } from '../../guards/current-user.decorator.js';
+export {
+  Authenticated,
+  Enrolment,
+  OwnerOnly,
+  Public,
+  Roles,
+} from '../../guards/rules/decorators.js';
+export { safeReturnPath } from '../../transports/http/login-redirect.js';
+export { targetOf, writeHeader } from '../../transports/http/messages.js';
+export { requestInfo } from '../../transports/http/request-info.js';
+export { fieldsOf } from '../../transports/routes/auth-routes.interceptor.js';
+export { deviceName } from '../../transports/routes/device.js';
+export {
+  type ErrorStatus,
+  object,
+  Operation,
+  SCHEMAS,
+  SWAGGER,
+} from '../../transports/routes/openapi.js';
+export { pageAskedFor } from '../../transports/routes/session-listing.js';
+export type { HttpRequest, HttpResponse, SignInResponse };
+
+/** For a controller of JSON routes: no caching, no cross-site writes, and error headers under any filter. */
+export const JsonRoutes = (): ClassDecorator => UseInterceptors(AuthRoutesInterceptor);
+
+/** As `@Caller()`, where no pipe of the app's may get in between. */
+export const callerOf = (request: HttpRequest): VerifiedToken =>
+  (request as Carrier)[CALL]?.verified as VerifiedToken;
+
+/** Inject it to hand a login's tokens to the client, in the body or in cookies. */
+export abstract class SessionWriter {
+  abstract admit(
+    request: HttpRequest,
+    response: HttpResponse,
+    admission: Admission,
+  ): Promise<SignInResponse>;
+}

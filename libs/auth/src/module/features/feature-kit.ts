@@ -1,0 +1,178 @@
+import { Impersonations } from '../../accounts/login/impersonations.js';
+import type { RoleInput } from '../../common/principal.js';
+import type {
+  Access,
+  App,
+  Credentials,
+  Kit,
+  Logins,
+  Requests,
+  Users,
+} from '../../features/kit/contracts.js';
+import { lackedOf, sharedRights } from '../../guards/rules/rights.js';
+import { checkedNames } from '../../sessions/grant.js';
+import { userKey } from '../../tokens/revocation/revocation.store.js';
+import { apiKeyKey, KEY_KIND, type KeyData } from '../../tokens/revocation/user-keys.js';
+import type { AccountParts } from '../parts/accounts.js';
+import type { BaseParts } from '../parts/base.js';
+import type { FactorParts } from '../parts/factors.js';
+import type { SessionParts } from '../parts/sessions.js';
+import type { SignInParts } from '../parts/sign-in.js';
+import type { TokenParts } from '../parts/tokens.js';
+import type { UserParts } from '../parts/users.js';
+
+type Core = BaseParts &
+  SessionParts &
+  UserParts &
+  FactorParts &
+  TokenParts &
+  SignInParts &
+  AccountParts;
+
+/** Fulfils the features' contracts with the core's services. */
+export function featureKit(core: Core): Kit {
+  return {
+    app: appOf(core),
+    requests: requestsOf(core),
+    records: core.records,
+    users: usersOf(core),
+    logins: loginsOf(core),
+    credentials: credentialsOf(core),
+    access: accessOf(core),
+  };
+}
+
+function appOf({ options: { routes, accounts }, settings, clock, ring }: Core): App {
+  const { prefix = 'auth', register } = routes && routes !== true ? routes : {};
+  const { cookies, dataKeys } = settings;
+  return {
+    clock,
+    routePrefix: prefix,
+    allowsSignUp: register === true,
+    defaultRoles: checkedNames(accounts?.defaultRoles, 'Roles'),
+    cookies: cookies.mode === 'off' ? undefined : { sameSite: cookies.sameSite },
+    maxTokenAge: settings.tokens.maxAge,
+    secrets() {
+      const signing = ring.signing?.privateMaterial;
+      return dataKeys.length === 0 && signing ? [signing] : dataKeys;
+    },
+  };
+}
+
+function requestsOf({ refusals, throttle, audit }: Core): Requests {
+  return {
+    attempt: (action, info, work) => refusals.recording(action, info, work),
+    limit: (name, who) => throttle.spend(name, who),
+    guess: (limits, who, check) =>
+      throttle.guess(
+        limits.map((name) => [name, who]),
+        check,
+      ),
+    record: (event, info) => audit.record(event, info),
+    background: (work) => audit.pending.add(work),
+  };
+}
+
+function usersOf({
+  users,
+  newUsers,
+  voiding,
+  accounts,
+  outbox,
+  store,
+  monitor,
+  audit,
+}: Core): Users {
+  return {
+    isAppsOwn: users.isAppsOwn,
+    can: (ability) => users.can(ability),
+    findById: (id) => users.findById(id),
+    findWithHash: (id) => users.findWithHash(id),
+    findByLogin: (login) => users.findByLogin(login),
+    list: (query) => users.list(query),
+    async withRole(roles, limit) {
+      const byRole = users.isAppsOwn ? undefined : store.findAccountsWithRole?.bind(store);
+      if (!byRole) return undefined;
+      while ((await monitor.call(async () => store.indexAccounts?.())) === false);
+      return (await monitor.call(() => byRole([...roles], limit))).map(({ id }) => id);
+    },
+    create: (login, user, info) => newUsers.add(login, user, info),
+    async verifyEmail(id, provider, info) {
+      await users.update(id, { emailVerified: true });
+      audit.record({ type: 'email.verified', subject: id, provider }, info);
+    },
+    claim: (user, info) => voiding.claim(user, info),
+    setRoles: (id, roles, info) => accounts.setRoles(id, roles as RoleInput[], info),
+    setDisabled: (id, disabled, info) => accounts.setDisabled(id, disabled, info),
+    delete: (id, info) => accounts.delete(id, info),
+    mail: (purpose, compose, info) => outbox.post(purpose, compose, info),
+    mailVerification(user, info) {
+      if (outbox.isEnabled) outbox.send('email-verification', () => Promise.resolve(user), info);
+    },
+  };
+}
+
+function loginsOf(core: Core): Logins {
+  const { gate, recovery } = core;
+  const impersonations = new Impersonations(core);
+  return {
+    admit: (user, way, info) => gate.admit(user, way, info),
+    admitIfUp: (user, way, info) => gate.admitIfUp(user, way, info),
+    challenged: (challenge) => gate.challenged(challenge),
+    complete: (challenge, check, info) => gate.complete(challenge, check, info),
+    recover: (challenge, code, info) => recovery.verify(challenge, code, info),
+    impersonate: (actor, user, lifetime, info) => impersonations.start(actor, user, lifetime, info),
+  };
+}
+
+function credentialsOf({
+  credentials,
+  refusals,
+  writes,
+  factors,
+  accounts,
+  recovery,
+}: Core): Credentials {
+  return {
+    owner: (caller) => credentials.owner(caller),
+    asOwner: (action, caller, info, work) =>
+      refusals.recording(action, info, async () => work(await credentials.owner(caller))),
+    checkRecentFactor: (caller) => credentials.checkRecentFactor(caller),
+    checkMayAdd: (user) => credentials.checkMayAdd(user),
+    add: (sessionId, entry) => credentials.add(sessionId, entry),
+    removeWay: (owner, entry) => credentials.removeWay(owner, entry),
+    change: (userId, write) => writes.keep(userId, write),
+    factorsOf: (userId) => factors.of(userId),
+    resetFactors: (userId, info) => accounts.resetFactors(userId, info),
+    recoveryCodes: recovery,
+  };
+}
+
+function accessOf({ roles, tokens, revoker, records, mirror }: Core): Access {
+  const hasKey = (id: string): boolean => mirror.table.has(apiKeyKey(id));
+  return {
+    holdersOf: (role) => roles.holdersOfRole([role]),
+    lacked: (wanted, holder) => lackedOf(wanted, holder, roles),
+    shared: (a, b) => sharedRights(a, b, roles),
+    sessionsOf: (userId) => tokens.listSessions(userId),
+    async endSession(subject, id, reason, info) {
+      const isTheirs = await tokens.hasSession(subject, id);
+      if (isTheirs) await revoker.session(id, { reason, subject, info });
+      return isTheirs;
+    },
+    endSessions: (userId, reason, info) => revoker.user(userId, { reason, info, sparesKeys: true }),
+    // A record that a restore brought back is left out, since its key stays revoked.
+    keysOf: async (userId) =>
+      (await records.list<KeyData>(userId, KEY_KIND))
+        .filter(({ id, data }) => data.expiresAt > records.now() && !hasKey(id))
+        .sort((a, b) => b.data.createdAt - a.data.createdAt || (a.id < b.id ? -1 : 1)),
+    revokeKey: (key, reason, info) => revoker.keys([key], { reason, info }),
+    revocations: {
+      isCurrent: (now) => mirror.isCurrent(now),
+      catchUp: () => mirror.catchUp(),
+      version: () => mirror.table.version,
+      versionOf: (userId) => mirror.table.cutoffOf(userKey(userId)),
+      hasKey,
+    },
+  };
+}
