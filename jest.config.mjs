@@ -1,11 +1,16 @@
+import { createHash } from 'node:crypto';
+
 const project = (displayName, pattern) => ({
   displayName,
+  // One id gives the projects one cache of compiled files and of resolved imports.
+  id: createHash('sha1')
+    .update(import.meta.url)
+    .digest('hex'),
   testMatch: [`<rootDir>/${pattern}`],
-  testEnvironment: 'node',
+  testEnvironment: '<rootDir>/test/support/jest-environment.mjs',
   extensionsToTreatAsEsm: ['.ts'],
-  transform: {
-    '\\.ts$': ['ts-jest', { useESM: true, tsconfig: 'test/tsconfig.json', diagnostics: false }],
-  },
+  runtime: '<rootDir>/test/support/jest-runtime.cjs',
+  transform: { '\\.ts$': '<rootDir>/test/support/jest-transform.cjs' },
   modulePathIgnorePatterns: [
     '<rootDir>/dist/',
     '<rootDir>/libs/client/dist/',
