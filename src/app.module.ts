@@ -34,6 +34,7 @@ declare module 'nest-gatehouse' {
         accounts: {
           defaultRoles: ['member'],
           verificationNeedsLogin: true,
+          credentialsNeedVerifiedEmail: true,
           notifyRemoval: printRemoval,
           deliver: consoleMailer(siteUrl(), dataFile(config, 'outbox.jsonl')),
         },

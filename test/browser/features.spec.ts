@@ -98,12 +98,11 @@ const askForStepUp = (page: Page, route: string) =>
     { times: 1 },
   );
 
-test('by keyboard, a user sets up and uses every way in, and leaves', async () => {
-  const { visitor, mail, faults } = await start('refresh');
-  const { page, press, type, see, dialog, enter, fits } = await visitor();
+/** Gives the browser a virtual authenticator. */
+async function plugInDevice(page: Page) {
   const cdp = await page.context().newCDPSession(page);
   await cdp.send('WebAuthn.enable');
-  await cdp.send('WebAuthn.addVirtualAuthenticator', {
+  const device = await cdp.send('WebAuthn.addVirtualAuthenticator', {
     options: {
       protocol: 'ctap2',
       transport: 'internal',
@@ -112,6 +111,16 @@ test('by keyboard, a user sets up and uses every way in, and leaves', async () =
       isUserVerified: true,
     },
   });
+  return {
+    passkeys: async () => (await cdp.send('WebAuthn.getCredentials', device)).credentials.length,
+    lose: () => cdp.send('WebAuthn.removeVirtualAuthenticator', device),
+  };
+}
+
+test('by keyboard, a user sets up and uses every way in, and leaves', async () => {
+  const { visitor, mail, faults } = await start('refresh');
+  const { page, press, type, see, dialog, enter, fits } = await visitor();
+  await plugInDevice(page);
   // The virtual device answers an autofill at once, so those that the user does not pick are kept from it.
   await page.context().addInitScript(() => {
     const { credentials } = navigator;
@@ -232,6 +241,70 @@ test('by keyboard, a user sets up and uses every way in, and leaves', async () =
   // Autofill asks anew before its challenge expires.
   await Promise.all([prompted(), page.clock.setFixedTime(Date.now() + 250_000)]);
   expect([(await fetch(notes, { headers })).status, faults]).toEqual([401, []]);
+}, 180_000);
+
+test('a user is sent to verify her address, adds a passkey alone, loses it and recovers', async () => {
+  const { visitor, mail, faults } = await start('refresh');
+  const { page, press, type, see, dialog, enter, fits } = await visitor();
+  const device = await plugInDevice(page);
+  await enter('ann@example.com', 'Sign up');
+  await mail('Verify your address');
+  await press('Security', 'link');
+
+  for (const add of [
+    () => press('Set up'),
+    async () => {
+      await press('Link the demo provider');
+      await page.waitForURL('**/authorize?*');
+      await type('E-mail address', 'ann@elsewhere.example');
+    },
+    () => type('Name of a new key', 'Script'),
+  ]) {
+    await add();
+    await dialog('Verify your address first');
+    await press('Close');
+    await page.locator('dialog').waitFor({ state: 'detached' });
+  }
+  await press('Add a passkey');
+  await see('Open the link that went to ann@example.com, and then try this again.');
+  await fits('verify-first');
+  expect(await device.passkeys()).toBe(0);
+  await press('Resend the link');
+  await see('A link is on its way to ann@example.com.');
+  await page.goto((await mail('Verify your address')).link);
+  await dialog('Verify your address');
+  await press('Continue');
+  await see('Your address is verified.');
+
+  await press('Security', 'link');
+  await press('Add a passkey');
+  await dialog('Recovery codes');
+  const codes = (await page.locator('dialog[open] pre').innerText()).split('\n');
+  expect([new Set(codes).size, await device.passkeys()]).toEqual([10, 1]);
+  await press('Done');
+  await see('Chrome on Linux');
+  await device.lose();
+
+  async function recover(code: string) {
+    const answered = page.waitForResponse('**/auth/recovery-codes/verify');
+    await type('Lost your passkey? A recovery code', code);
+    return (await answered).status();
+  }
+  async function logInAgain() {
+    await press('Log out');
+    await enter('ann@example.com');
+    await dialog('Second factor');
+  }
+  await logInAgain();
+  expect(await recover(codes[0])).toBe(200);
+  await see('Chrome on Linux');
+
+  await logInAgain();
+  expect(await recover(codes[0])).toBe(401);
+  await see('The code or the passkey is wrong.');
+  expect(await recover(codes[1])).toBe(200);
+  await see('Chrome on Linux');
+  expect(faults).toEqual([]);
 }, 180_000);
 
 test('by keyboard, an administrator manages a user who came by a mailed link', async () => {

@@ -6,7 +6,7 @@ import supertest from 'supertest';
 import { AppModule } from '../../src/app.module.js';
 import { ADAPTERS, newAdapter } from '../support/app.js';
 import { startProgram } from '../support/processes.js';
-import { later, SECRET, tempDir } from '../support/tools.js';
+import { later, PASSWORD, SECRET, tempDir } from '../support/tools.js';
 
 describe.each(ADAPTERS)('on %s', (adapter) => {
   test('notes belong to their owners, and no route is public by accident', async () => {
@@ -72,6 +72,12 @@ test('the built app does not start without a secret, and with one serves its pag
     .expect('Content-Type', /text\/html/);
   await http.get('/assets/client.js').expect(200, /createAuthClient/);
   await http.get('/health').expect(200);
+  const ann = { email: 'ann@example.com', password: PASSWORD };
+  const { body } = await http.post('/auth/register').send(ann).expect(201);
+  await http
+    .post('/auth/passkeys/register/options')
+    .auth(body.access_token, { type: 'bearer' })
+    .expect(403, /Verify your e-mail address first/);
   expect((await http.get('/docs-json')).body.paths['/admin/stats'].get.security).toEqual([
     { bearer: [] },
   ]);

@@ -2,13 +2,11 @@ import { account, auth, get } from './api.js';
 import { confirm } from './dialog.js';
 import { button, card, field, form, group, hint, passwordField, say, submit, text } from './dom.js';
 import { withStepUp } from './step-up.js';
+import { resendLink } from './verify-first.js';
 
 export async function addressCard() {
   const { email, emailVerified } = await get('/profile');
-  async function resend() {
-    await auth.resendVerification(email);
-    say(`A link is on its way to ${email}.`);
-  }
+  const resend = () => resendLink(email);
   async function change({ address }) {
     await withStepUp(() => account.changeEmail(address));
     say(`To finish, open the link that goes to ${address}.`);

@@ -2,6 +2,7 @@ import { apiKeys } from './api.js';
 import { showOnce } from './dialog.js';
 import { button, card, form, input, list, row, submit, when } from './dom.js';
 import { withStepUp } from './step-up.js';
+import { addCredential } from './verify-first.js';
 
 export function keyRow({ name, hint, expiresAt, lastUsedAt }, revoke) {
   const use = lastUsedAt ? `used ${when(lastUsedAt)}` : 'never used';
@@ -16,7 +17,7 @@ export async function apiKeysCard() {
     items.replaceChildren(...(await apiKeys.list()).map((key) => keyRow(key, revoke(key.id))));
   }
   async function create({ name }) {
-    const { key } = await withStepUp(() => apiKeys.create({ name, expiresIn: '90d' }));
+    const { key } = await addCredential(() => apiKeys.create({ name, expiresIn: '90d' }));
     await showOnce('Your new key', 'Send it as X-API-Key. It is not shown again.', key);
     await load();
   }

@@ -13,6 +13,7 @@ import { signInPage } from './sign-in.js';
 import { withFactor } from './step-up.js';
 import { totpCard } from './totp.js';
 import { usersPage } from './users.js';
+import { explainRefusal } from './verify-first.js';
 
 const main = document.querySelector('main');
 /** Ends when the page or the user changes, and with it whatever was being loaded. */
@@ -97,4 +98,4 @@ addEventListener('hashchange', navigate);
 auth.subscribe(({ user }) => user?.id === shownFor || showAfresh());
 await navigate();
 if (failure) report(failure);
-await withFactor(returning).catch(report);
+await withFactor(returning).catch(explainRefusal).catch(report);

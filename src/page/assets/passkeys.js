@@ -2,6 +2,7 @@ import { can, passkeys, site } from './api.js';
 import { confirm, dialog, showCodes } from './dialog.js';
 import { button, card, field, form, hint, list, row, submit, when } from './dom.js';
 import { withStepUp } from './step-up.js';
+import { addCredential } from './verify-first.js';
 
 export async function passkeysCard() {
   const items = list('None yet. A passkey logs you in by fingerprint, face or PIN.');
@@ -16,7 +17,7 @@ export async function passkeysCard() {
     ]).then(load);
 
   async function add() {
-    const codes = await withStepUp(() => passkeys.enrol());
+    const codes = await addCredential(() => passkeys.enrol());
     if (codes.length > 0) await showCodes(codes);
     await load();
   }

@@ -2,12 +2,13 @@ import { totp } from './api.js';
 import { confirm, dialog, showCodes } from './dialog.js';
 import { button, card, codeField, element, form, group, submit, text } from './dom.js';
 import { withStepUp } from './step-up.js';
+import { addCredential } from './verify-first.js';
 
 export async function totpCard() {
   const body = element('div', {});
 
   async function setUp() {
-    const { secret, qr } = await withStepUp(totp.setUp);
+    const { secret, qr } = await addCredential(totp.setUp);
     const src = `data:image/svg+xml,${encodeURIComponent(qr)}`;
     const codes = await dialog('Set up your app', (done) => [
       text('Scan this with an authenticator app, or type the key into it.'),
