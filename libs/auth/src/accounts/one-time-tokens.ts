@@ -3,6 +3,7 @@ import { AuthError } from '../common/auth-error.js';
 import { HOUR, MINUTE } from '../common/clock.js';
 import { digest, randomText } from '../common/digest.js';
 import type { StoreMonitor } from '../common/store-monitor.js';
+import { isRefusal } from '../common/undo.js';
 import type { TicketStore } from './users/account.store.js';
 import type { DirectoryClient } from './users/directory-client.js';
 import type { KnownUser } from './users/read-user.js';
@@ -59,24 +60,30 @@ export class OneTimeTokens {
     return { token, expiresAt: new Date(ticket.expiresAt) };
   }
 
-  /** Uses the token up and gives its user to `use`. If that fails, the token is put back. */
+  /**
+   * Uses the token up and gives its user to `use`. If that fails, the token is put back: after an
+   * outage, for the user as `rebind` has last described them.
+   */
   async redeem<T>(
     purpose: Purpose,
     token: unknown,
-    use: (user: KnownUser, cargo: string) => Promise<T>,
+    use: (user: KnownUser, cargo: string, rebind: (changed: User) => void) => Promise<T>,
   ): Promise<T> {
     const refusal = invalidLink();
     if (typeof token !== 'string' || token.length > MAX_TOKEN_LENGTH) throw refusal;
     const key = digest(`${purpose} ${token}`);
     const ticket = await this.monitor.call(() => this.store.consumeTicket(key));
     if (!ticket || this.monitor.now() >= ticket.expiresAt) throw refusal;
+    let { binding } = ticket;
     try {
       const user = await this.users.findWithHash(ticket.userId);
       if (!user || user.disabled || bindingOf(purpose, user) !== ticket.binding) throw refusal;
-      return await use(user, Buffer.from(token.slice(RANDOM_LENGTH), 'base64url').toString());
+      const cargo = Buffer.from(token.slice(RANDOM_LENGTH), 'base64url').toString();
+      return await use(user, cargo, (changed) => (binding = bindingOf(purpose, changed)));
     } catch (error) {
+      const again = isRefusal(error) ? ticket : { ...ticket, binding };
       if (!(error instanceof AuthError && error.reason === refusal.reason))
-        await this.monitor.call(() => this.store.saveTicket(key, ticket, this.monitor.now()));
+        await this.monitor.call(() => this.store.saveTicket(key, again, this.monitor.now()));
       throw error;
     }
   }

@@ -3,8 +3,10 @@ import type { AuditService } from '../common/audit/audit.service.js';
 import { AuthError, invalidRequest } from '../common/auth-error.js';
 import type { Principal } from '../common/principal.js';
 import type { Throttle } from '../common/throttling/throttle.js';
+import { keepTrying, undoing } from '../common/undo.js';
 import type { Sessions } from '../sessions/sessions.js';
-import type { Revoker } from '../tokens/revocation/revoker.js';
+import type { RevocationMirror } from '../tokens/revocation/revocation-mirror.js';
+import type { RevocationCause, Revoker } from '../tokens/revocation/revoker.js';
 import type { Owner } from './login/credentials.js';
 import type { Voiding } from './login/voiding.js';
 import type { OneTimeTokens } from './one-time-tokens.js';
@@ -19,7 +21,9 @@ import {
 } from './passwords/password-rules.js';
 import type { DirectoryClient } from './users/directory-client.js';
 import { parseLogin } from './users/logins.js';
-import type { User } from './users/user-directory.js';
+import type { KnownUser } from './users/read-user.js';
+
+const RESET = 'password.reset';
 
 export class PasswordChanges {
   constructor(
@@ -31,6 +35,7 @@ export class PasswordChanges {
       throttle: Throttle;
       oneTimeTokens: OneTimeTokens;
       revoker: Revoker;
+      mirror: RevocationMirror;
       sessions: Sessions;
       voiding: Voiding;
       audit: AuditService;
@@ -49,7 +54,7 @@ export class PasswordChanges {
     const hash = await this.newHash(user, next);
     // Each change voids the reset links, so a thief could otherwise keep the owner out for good.
     await this.parts.throttle.spend('passwordChangePerAccount', id);
-    await this.endingSessions(id, 'password.changed', info, sessionId, async () => {
+    await this.changing(id, sessionId, info, async () => {
       // A reset that landed since the check wins.
       if (!(await this.parts.users.replacePasswordHash(user, hash)))
         throw new AuthError('invalid_credentials', { reason: 'user_changed', subject: id });
@@ -71,7 +76,7 @@ export class PasswordChanges {
       return session !== undefined && sessions.isLive(session);
     };
     if (!(await isSignedIn())) throw refusal;
-    await this.endingSessions(user.id, 'password.changed', info, sessionId, async () => {
+    await this.changing(user.id, sessionId, info, async () => {
       if (!(await users.replacePasswordHash(user, passwordHash))) throw refusal;
       if (await isSignedIn()) return;
       // The address's true owner may have claimed the account meanwhile, and this must not outlive that.
@@ -80,38 +85,76 @@ export class PasswordChanges {
     });
   }
 
+  /**
+   * An outage after the new password is written must not leave a stranger's credentials behind. The
+   * link then works again, and meanwhile this instance tries to finish by itself.
+   */
   async reset(token: unknown, password: unknown, info?: RequestInfo): Promise<void> {
-    await this.parts.users.require('setPasswordHash');
+    const { users, oneTimeTokens, audit, mirror } = this.parts;
+    await users.require('setPasswordHash');
     parsePassword(password);
-    const user = await this.parts.oneTimeTokens.redeem('password-reset', token, async (found) => {
-      const [id, hash] = [String(found.id), await this.newHash(found, password)];
-      const write = (): Promise<void> => this.parts.users.setPasswordHash(id, hash);
-      const { voiding, audit } = this.parts;
-      const removal = { user: found, reason: 'password.reset', info };
-      // A stranger may have made an account with an unproven address, and added ways into it.
-      if (found.emailVerified === false)
-        await voiding.all(removal, async () => {
-          await write();
-          audit.record({ type: 'password.reset', subject: id }, info);
-        });
-      else
-        await this.endingSessions(id, 'password.reset', info, undefined, async () => {
-          await write();
-          await voiding.endDoubted(removal);
-        });
-      return found;
+    await oneTimeTokens.redeem('password-reset', token, async (user, _, rebind) => {
+      const passwordHash = await this.newHash(user, password);
+      const write = async (): Promise<void> => {
+        await users.setPasswordHash(user.id, passwordHash);
+        rebind({ ...user, passwordHash });
+        audit.record({ type: RESET, subject: user.id }, info);
+      };
+      const finish = async (): Promise<void> => {
+        if ((await users.findWithHash(user.id))?.passwordHash === passwordHash)
+          await this.takeBack(user, info);
+      };
+      await undoing(async (onFailure) => {
+        onFailure(() => Promise.resolve(keepTrying(finish, () => mirror.isFollowing)));
+        await this.takeBack(user, info, write);
+      });
     });
-    // The link reached the address, which is all that verification shows.
-    if (!user.emailVerified && (await this.parts.users.can('update')))
-      await this.parts.users.update(String(user.id), { emailVerified: true });
-    if (user.email)
-      await this.parts.guesses.welcome(parseLogin(user.email).normal, user.id, info?.ip);
   }
 
-  private async newHash(user: User, password: unknown): Promise<string> {
+  /** Gives the account to the holder of its address, around the `write` of their password. */
+  private async takeBack(
+    user: KnownUser,
+    info: RequestInfo | undefined,
+    write?: () => Promise<void>,
+  ): Promise<void> {
+    const { users, voiding, guesses } = this.parts;
+    const removal = { user, reason: RESET, info };
+    // A stranger may have made an account with an unproven address, and added ways into it.
+    if (user.emailVerified === false) await voiding.all(removal, write);
+    else
+      await this.endingSessions(user.id, { reason: RESET, info }, undefined, async () => {
+        await write?.();
+        await voiding.endDoubted(removal);
+      });
+    // The link reached the address, which is all that verification shows.
+    if (!user.emailVerified && (await users.can('update')))
+      await users.update(user.id, { emailVerified: true });
+    if (user.email) await guesses.welcome(parseLogin(user.email).normal, user.id, info?.ip);
+  }
+
+  private async newHash(user: KnownUser, password: unknown): Promise<string> {
     const next = await parseNewPassword(password, this.parts.options, user.email);
     checkFitsHash(next, this.parts.options, user.passwordHash);
     return this.parts.hasher.hash(next, bcryptCostFor(this.parts.options, user.passwordHash));
+  }
+
+  /** A change keeps the session that made it, and API keys. */
+  private changing(
+    subject: string,
+    sessionId: string | undefined,
+    info: RequestInfo | undefined,
+    write: () => Promise<void>,
+  ): Promise<void> {
+    const type = 'password.changed';
+    return this.endingSessions(
+      subject,
+      { reason: type, info, sparesKeys: true },
+      sessionId,
+      async () => {
+        await write();
+        this.parts.audit.record({ type, subject, sessionId }, info);
+      },
+    );
   }
 
   /**
@@ -120,16 +163,14 @@ export class PasswordChanges {
    */
   private async endingSessions(
     subject: string,
-    type: string,
-    info: RequestInfo | undefined,
+    cause: RevocationCause,
     keepSessionId: string | undefined,
     write: () => Promise<void>,
   ): Promise<void> {
-    const sparesKeys = type === 'password.changed';
-    await this.parts.revoker.user(subject, { reason: type, info, sparesKeys }, keepSessionId);
+    const { revoker } = this.parts;
+    await revoker.user(subject, cause, keepSessionId);
     await write();
-    this.parts.audit.record({ type, subject, sessionId: keepSessionId }, info);
-    await this.parts.revoker.userUnrecorded(subject, keepSessionId);
-    if (!sparesKeys) await this.parts.revoker.keysOf(subject, { reason: type, info });
+    await revoker.userUnrecorded(subject, keepSessionId);
+    if (!cause.sparesKeys) await revoker.keysOf(subject, cause);
   }
 }
