@@ -20,7 +20,8 @@ function clauses(node, neutral) {
 function checksAt(node) {
   if (ts.isIfStatement(node) && leaves(node.thenStatement))
     return [['if', node.expression, false], ...clauses(node.expression)];
-  if (ts.isReturnStatement(node) && node.expression) return clauses(node.expression);
+  if (ts.isReturnStatement(node) && node.expression)
+    return clauses(node.expression).map(([, ...clause]) => ['return', ...clause]);
   if (ts.isExpressionStatement(node) && /^check\w+\(/.test(node.getText()))
     return [['call', node.expression, undefined]];
   // The form "holds ? undefined : refusal".

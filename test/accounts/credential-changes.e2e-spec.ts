@@ -99,6 +99,24 @@ describe('the only passkey of a user without a password', () => {
 });
 
 describe('confirming an authenticator app', () => {
+  test('a replacement that a reset overtakes leaves the old app and its codes', async () => {
+    const app = await start();
+    await app.verify(app.ann.token);
+    const old = await enrol(app, app.ann.token);
+    const { secret } = (await app.to('totp/setup', {}, old.token)).body;
+    app.before('insert', 'factor:totp', () => app.reset());
+    await app.to('totp/confirm', { code: totpCode(secret, app.clock) }, old.token).expect(401);
+    const use = async (code: string) => {
+      const { challenge } = (await app.logIn(NEW_PASSWORD)).body;
+      return (await app.to('totp/verify', { challenge, code })).status;
+    };
+    app.clock.advance(30);
+    const codes = [totpCode(secret, app.clock), old.next(), old.recovery[0]];
+    expect([await use(codes[0]), await use(codes[1]), await use(codes[2])]).toEqual([
+      401, 200, 200,
+    ]);
+  });
+
   test('adds nothing if the store has lost the session meanwhile', async () => {
     const app = await start();
     const restore = app.backUp();

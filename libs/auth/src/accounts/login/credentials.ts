@@ -86,10 +86,7 @@ export class Credentials {
     throw new AuthError('forbidden', { message, reason: 'email_unverified', subject });
   }
 
-  /**
-   * Stores a credential; undefined if its name is taken. One that a reset has overtaken would
-   * outlive it, so it is taken back if the session that added it has ended.
-   */
+  /** Undefined if its name is taken. */
   async add<Data extends object>(
     sessionId: string,
     entry: NewEntry<Data>,
@@ -98,6 +95,22 @@ export class Credentials {
     const user = credentialsNeedVerifiedEmail ? await users.findById(entry.owner) : undefined;
     if (user) this.checkMayAdd(user);
     return this.insert(sessionId, entry);
+  }
+
+  /** In one write, so that the user is never without it. Undefined if there is none to replace. */
+  replace<Data extends object>(
+    sessionId: string,
+    entry: NewEntry<Data>,
+  ): Promise<Entry<Data> | undefined> {
+    const { records } = this.parts;
+    const { kind, id, data, secret } = entry;
+    let old: Entry<Data>;
+    return this.whileLive(
+      sessionId,
+      entry,
+      () => records.update<Data>(kind, id, (found) => ((old = found), { data, secret })),
+      (written) => records.restore(written, old),
+    );
   }
 
   /** Removes a way to sign in, unless it is the last. Of two that are removed at once, one at least comes back. */
@@ -140,23 +153,35 @@ export class Credentials {
     }
   }
 
-  private insert<Data extends object>(
+  private async insert<Data extends object>(
     sessionId: string,
     entry: NewEntry<Data>,
   ): Promise<Entry<Data> | undefined> {
-    const { records, factors, sessions, writes } = this.parts;
-    const write = <T>(act: () => Promise<T>): Promise<T> =>
-      factorName(entry.kind) === undefined ? act() : writes.keep(entry.owner, act);
-    const takeBack = (): Promise<unknown> => write(() => records.take(entry.kind, entry.id));
+    const { records, factors } = this.parts;
+    await factors.noteUse(entry.kind, entry.secret !== undefined);
+    const takeBack = (): Promise<unknown> => records.take(entry.kind, entry.id);
+    return this.whileLive(sessionId, entry, () => records.insert(entry), takeBack);
+  }
+
+  /** A write that a reset has overtaken would outlive it, so it is undone if its session has ended. */
+  private whileLive<T>(
+    sessionId: string,
+    { kind, owner }: NewEntry<object>,
+    write: () => Promise<T | undefined>,
+    undo: (written: T) => Promise<unknown>,
+  ): Promise<T | undefined> {
+    const { sessions, writes } = this.parts;
+    const kept = <U>(act: () => Promise<U>): Promise<U> =>
+      factorName(kind) === undefined ? act() : writes.keep(owner, act);
     return undoing(async (onFailure) => {
-      await factors.noteUse(entry.kind, entry.secret !== undefined);
-      const added = await write(() => records.insert(entry));
-      if (!added) return undefined;
+      const written = await kept(write);
+      if (!written) return undefined;
+      const takeBack = (): Promise<unknown> => kept(() => undo(written));
       onFailure(takeBack);
       const session = await sessions.find(sessionId);
-      if (session?.userId === entry.owner && sessions.isLive(session)) return added;
+      if (session?.userId === owner && sessions.isLive(session)) return written;
       await takeBack();
-      throw new AuthError('token_revoked', { subject: entry.owner, sessionId });
+      throw new AuthError('token_revoked', { subject: owner, sessionId });
     });
   }
 

@@ -108,6 +108,11 @@ export class Records {
     throw unavailable('record_contended', `a ${kind} record kept changing`);
   }
 
+  /** Undoes `replace`, unless the record has changed since. */
+  restore(written: Entry<object>, old: Entry<object>): Promise<boolean> {
+    return this.call((store) => store.replace(written.version, old as StoredRecord));
+  }
+
   /** Undoes `take`, unless the name has been taken since. */
   putBack(entry: Entry<object>): Promise<boolean> {
     return this.call((store) => store.insert(entry as StoredRecord, this.monitor.now()));

@@ -171,6 +171,11 @@ export interface Credentials {
     sessionId: string,
     entry: NewEntry<Data>,
   ): Promise<Entry<Data> | undefined>;
+  /** As `add`, in place of the record of that name. Undefined if there is none. */
+  replace<Data extends object>(
+    sessionId: string,
+    entry: NewEntry<Data>,
+  ): Promise<Entry<Data> | undefined>;
   /** Removes a way to log in, unless it is the last. */
   removeWay(owner: Owner, entry: Entry<object>): Promise<void>;
   /** For any other write to a credential, so that a store that loses it is noticed. */

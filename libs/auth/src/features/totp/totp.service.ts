@@ -171,18 +171,17 @@ export class TotpService {
     return { secret, step };
   }
 
-  /** Replaces in one write, so that the user is never without a factor. */
   private async install(
     caller: VerifiedToken,
     { user: { id }, sessionId }: Owner,
     secret: string,
     data: Factor,
   ): Promise<void> {
-    const { credentials, records } = this.kit;
-    if (await credentials.add(sessionId, { kind: FACTOR, id, owner: id, data, secret })) return;
+    const { credentials } = this.kit;
+    const factor = { kind: FACTOR, id, owner: id, data, secret };
+    if (await credentials.add(sessionId, factor)) return;
     credentials.checkRecentFactor(caller);
-    if (!(await credentials.change(id, () => records.update(FACTOR, id, () => ({ data, secret })))))
-      throw contended();
+    if (!(await credentials.replace(sessionId, factor))) throw contended();
   }
 
   /** The write is what spends a code: of racers on any instances, one makes it. */

@@ -140,6 +140,7 @@ function credentialsOf({
     checkRecentFactor: (caller) => credentials.checkRecentFactor(caller),
     checkMayAdd: (user) => credentials.checkMayAdd(user),
     add: (sessionId, entry) => credentials.add(sessionId, entry),
+    replace: (sessionId, entry) => credentials.replace(sessionId, entry),
     removeWay: (owner, entry) => credentials.removeWay(owner, entry),
     change: (userId, write) => writes.keep(userId, write),
     factorsOf: (userId) => factors.of(userId),
