@@ -75,6 +75,10 @@ async function measure(adapter, node) {
     'GET with encrypted cookies': await alone(await start(GLOBAL, sealed.settings), sealed.sent),
     'API key, seen before': await alone(await start('gatehouse API keys')),
     'small POST, audited to the Logger': await pair(ours, baseline, post, { warmUp: WARM_UP }),
+    'small POST, audited with `AUTH_AUDIT_FILE=-`': await alone(
+      await start(GLOBAL, { AUTH_AUDIT_FILE: '-' }),
+      post,
+    ),
     'the stock recipe': shareWithError(stock, rates[fastest]),
     '`recipe: true` / the stock recipe': shareWithError(recipe, stock),
   };

@@ -7,6 +7,7 @@ import type { Type } from '@nestjs/common';
 import type { UserDirectory } from '../accounts/users/user-directory.js';
 import type { AuditEvent } from '../common/audit/audit-event.js';
 import { eventLine } from '../common/audit/sinks.js';
+import { STDOUT } from '../common/audit/stdout-sink.js';
 import type { SettingsSource } from '../common/config/settings-reader.js';
 import { readTextFile } from '../common/config/text-file.js';
 import { isRecord, messageOf, parseObject } from '../common/values.js';
@@ -63,12 +64,16 @@ export async function loadConfiguration(
     write: (events: AuditEvent[]): void =>
       events.forEach((event) => note(`audit ${eventLine(event)}`)),
   };
-  return configure(
+  const configuration = configure(
     source,
     { ...options, audit: { sinks: [echo, ...(options.audit?.sinks ?? [])] } },
     invocation.text('env'),
     key,
   );
+  const { settings } = configuration;
+  // Standard output is for the command's result, and `echo` shows the events.
+  const auditFile = settings.auditFile === STDOUT ? undefined : settings.auditFile;
+  return { ...configuration, settings: { ...settings, auditFile } };
 }
 
 /** The command line has no Nest app to inject from. */

@@ -3,7 +3,6 @@ import { dirname } from 'node:path';
 import { Logger } from '@nestjs/common';
 import { printable } from '../values.js';
 import type { AuditEvent, AuditSink } from './audit-event.js';
-import { inOneWrite } from './one-write.js';
 
 export function eventLine(event: AuditEvent): string {
   return printable(JSON.stringify(event));
@@ -14,12 +13,8 @@ export class LoggerSink implements AuditSink {
   private readonly logger = new Logger('Audit');
 
   write(events: AuditEvent[]): void {
-    const print = (): void => {
-      for (const event of events)
-        this.logger[event.outcome === 'failure' ? 'warn' : 'log'](eventLine(event));
-    };
-    if (events.length > 1) inOneWrite(print);
-    else print();
+    for (const event of events)
+      this.logger[event.outcome === 'failure' ? 'warn' : 'log'](eventLine(event));
   }
 }
 

@@ -1,6 +1,8 @@
+import type { AuditSink } from '../../common/audit/audit-event.js';
 import { AuditService } from '../../common/audit/audit.service.js';
 import { PendingWork } from '../../common/audit/pending-work.js';
 import { JsonLinesSink, LoggerSink } from '../../common/audit/sinks.js';
+import { STDOUT, StdoutSink } from '../../common/audit/stdout-sink.js';
 import { Records } from '../../common/records/records.js';
 import { StoreMonitor } from '../../common/store-monitor.js';
 import { Throttle } from '../../common/throttling/throttle.js';
@@ -18,16 +20,22 @@ export interface BaseParts extends Configuration {
   readonly warnings: Warnings;
 }
 
+/** `AUTH_AUDIT_FILE` takes away no sink that the app has listed. */
+function sinksOf({ options, settings: { auditFile } }: Configuration): AuditSink[] {
+  const listed = options.audit?.sinks;
+  if (auditFile === STDOUT) return [...(listed ?? []), new StdoutSink()];
+  const files = auditFile === undefined ? [] : [new JsonLinesSink(auditFile)];
+  return [...(listed ?? [new LoggerSink()]), ...files];
+}
+
 export function baseParts(configuration: Configuration, store: AuthStore): BaseParts {
   const { options, settings, throttleRules, clock } = configuration;
-  const files = settings.auditFile === undefined ? [] : [new JsonLinesSink(settings.auditFile)];
-  const sinks = [...(options.audit?.sinks ?? [new LoggerSink()]), ...files];
   const monitor = new StoreMonitor(clock, settings.store.timeout);
   return {
     ...configuration,
     store,
     monitor,
-    audit: new AuditService(sinks, clock, new PendingWork(options.waitUntil)),
+    audit: new AuditService(sinksOf(configuration), clock, new PendingWork(options.waitUntil)),
     throttle: new Throttle(store, monitor, throttleRules),
     records: new Records(store.records, monitor, settings.dataKeys),
     warnings: new Warnings(),
