@@ -35,7 +35,7 @@ export class StoreMonitor {
   async call<T>(work: () => Promise<T>): Promise<T> {
     for (const listener of this.listeners) listener();
     const startedAt = this.now();
-    const began = this.onTimed ? performance.now() : 0;
+    const began = performance.now();
     try {
       const result = await withTimeout(work(), this.timeout);
       this.onTimed?.(performance.now() - began, true);

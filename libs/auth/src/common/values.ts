@@ -40,7 +40,6 @@ const UNPRINTABLE = /[\u007f-\u009f\u2028-\u202e\u2066-\u2069]/g;
 
 /** Escapes what JSON leaves as it is and a terminal or a log reader may act on. */
 export function printable(text: string): string {
-  if (text.search(UNPRINTABLE) < 0) return text;
   return text.replace(
     UNPRINTABLE,
     (character) => `\\u${character.charCodeAt(0).toString(16).padStart(4, '0')}`,

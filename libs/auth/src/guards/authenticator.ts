@@ -49,10 +49,7 @@ export class Authenticator implements CallAuthenticator {
   }
 
   authenticate(call: Call, optional: boolean): MaybePromise<Principal | undefined> {
-    const outcome = this.outcomeOf(call);
-    return isPromise(outcome)
-      ? outcome.then((settled) => this.conclude(call, settled, optional))
-      : this.conclude(call, outcome, optional);
+    return andThen(this.outcomeOf(call), (outcome) => this.conclude(call, outcome, optional));
   }
 
   record(call: Call, error: AuthError): void {
@@ -87,10 +84,7 @@ export class Authenticator implements CallAuthenticator {
 
   private attempt(call: Call): MaybePromise<Outcome> {
     try {
-      const token = call.credential();
-      const outcome = isPromise(token)
-        ? token.then((found) => this.verify(call, found))
-        : this.verify(call, token);
+      const outcome = andThen(call.credential(), (token) => this.verify(call, token));
       return isPromise(outcome)
         ? outcome.catch((error: unknown) => this.failed(call, error))
         : outcome;
@@ -122,10 +116,9 @@ export class Authenticator implements CallAuthenticator {
 
   private askApp(call: Call, verified: VerifiedToken): MaybePromise<Principal> {
     if (verified.proof?.limited && !call.isEnrolment) throw limitedRefusal(verified);
-    const principal = this.validated(call, verified);
-    return isPromise(principal)
-      ? principal.then((settled) => this.withUser(call, verified, settled))
-      : this.withUser(call, verified, principal);
+    return andThen(this.validated(call, verified), (principal) =>
+      this.withUser(call, verified, principal),
+    );
   }
 
   private validated(call: Call, verified: VerifiedToken): MaybePromise<Principal> {

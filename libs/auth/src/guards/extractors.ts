@@ -8,9 +8,7 @@ export type TokenExtractor = (request: any) => MaybePromise<string | null | unde
 
 /** RFC 6750 2.1. The scheme's case does not matter (RFC 9110 11.1); other schemes are not ours. */
 export function bearerToken(header: unknown): string | undefined {
-  if (typeof header !== 'string' || header.charCodeAt(6) !== 32) return undefined;
-  if (!header.startsWith('Bearer') && header.slice(0, 6).toLowerCase() !== 'bearer')
-    return undefined;
+  if (typeof header !== 'string' || !/^bearer /i.test(header)) return undefined;
   return header.slice(7).trim() || undefined;
 }
 

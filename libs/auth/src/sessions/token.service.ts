@@ -3,7 +3,6 @@ import { type RefusalRecorder, tokenDigest } from '../common/audit/refusal-recor
 import { AuthError, invalidRequest } from '../common/auth-error.js';
 import { NEVER } from '../common/clock.js';
 import { isSessionId, type IdInput, type Principal } from '../common/principal.js';
-import { isPromise } from '../common/values.js';
 import { limitedRefusal } from '../tokens/assurance.js';
 import { tryDecodeJwt } from '../tokens/jwt/jwt.js';
 import type { KeyRing, PublicKeySet } from '../tokens/keys/key-ring.js';
@@ -64,8 +63,7 @@ export class TokenService {
 
   async verify(accessToken: string, info?: RequestInfo): Promise<Principal> {
     try {
-      const pending = this.parts.verifier.verify(accessToken);
-      const verified = isPromise(pending) ? await pending : pending;
+      const verified = await this.parts.verifier.verify(accessToken);
       if (verified.proof?.limited) throw limitedRefusal(verified);
       return principalOf(verified);
     } catch (error) {

@@ -28,8 +28,6 @@ export interface VerifiedToken {
   clearAt: number;
   /** The revocation key of a session token's user, once a cut-off has made it worth working out. */
   userKey?: string;
-  /** The claims that hold lists or objects, once `principalOf` has looked. */
-  nested?: string[];
 }
 
 /** Adds who or what acts for the user, so that every event of the call names it. */
@@ -39,37 +37,16 @@ export function withActor(info: RequestInfo, token: VerifiedToken | undefined): 
 }
 
 /** A deep copy of parsed JSON, many times faster than `structuredClone`. */
-function copy(value: object): object {
-  if (Array.isArray(value)) {
-    const items: unknown[] = value.slice();
-    for (let index = 0; index < items.length; index++) {
-      const item = items[index];
-      if (typeof item === 'object' && item !== null) items[index] = copy(item);
-    }
-    return items;
-  }
+function copy(value: unknown): unknown {
+  if (Array.isArray(value)) return value.map(copy);
+  if (typeof value !== 'object' || value === null) return value;
   const result: Claims = { ...value };
-  for (const name in result) {
-    const item = result[name];
-    if (typeof item === 'object' && item !== null) result[name] = copy(item);
-  }
+  for (const name in result)
+    if (typeof result[name] === 'object') result[name] = copy(result[name]);
   return result;
 }
 
-/** The proof is no app's to change, so it is frozen once rather than copied for each request. */
-function nestedClaims({ principal: { claims }, proof }: VerifiedToken): string[] {
-  Object.freeze(Object.freeze(proof)?.amr);
-  return Object.keys(claims).filter((name) => {
-    const value = claims[name];
-    return typeof value === 'object' && value !== null && value !== proof;
-  });
-}
-
-export function principalOf(token: VerifiedToken): Principal {
-  const { principal } = token;
-  const claims = { ...principal.claims };
-  for (const name of (token.nested ??= nestedClaims(token)))
-    claims[name] = copy(claims[name] as object);
+export function principalOf({ principal }: VerifiedToken): Principal {
   return {
     id: principal.id,
     roles: principal.roles.slice(),
@@ -77,6 +54,6 @@ export function principalOf(token: VerifiedToken): Principal {
     scopes: principal.scopes.slice(),
     tenant: principal.tenant,
     sessionId: principal.sessionId,
-    claims,
+    claims: copy(principal.claims) as Claims,
   };
 }

@@ -14,7 +14,6 @@ export class AuditService {
   onRecord: ((event: AuditEvent) => void) | undefined;
   private readonly logger = new Logger('AuthAudit');
   private readonly queues: Set<SinkQueue>;
-  private last = { now: NaN, text: '' };
 
   /** @internal */
   constructor(
@@ -35,7 +34,7 @@ export class AuditService {
   record(fields: Partial<AuditEvent> & { type: string }, info?: RequestInfo): void {
     const event: AuditEvent = {
       type: fields.type,
-      time: this.timeNow(),
+      time: isoTime(this.clock.now()),
       outcome: 'success',
     };
     const about = info as Partial<AuditEvent> | undefined;
@@ -70,12 +69,6 @@ export class AuditService {
     await this.drained().catch(() =>
       this.logger.warn('An audit sink did not finish in time; its queued events may be lost.'),
     );
-  }
-
-  private timeNow(): string {
-    const now = this.clock.now();
-    if (now !== this.last.now) this.last = { now, text: isoTime(now) };
-    return this.last.text;
   }
 
   private drained(): Promise<unknown> {

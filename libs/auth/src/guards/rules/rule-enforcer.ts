@@ -4,7 +4,7 @@ import { AuthError } from '../../common/auth-error.js';
 import type { Clock } from '../../common/clock.js';
 import { HandlerMap } from '../../common/handler-map.js';
 import { type Principal, toUserId } from '../../common/principal.js';
-import { isPromise, type MaybePromise, quote } from '../../common/values.js';
+import { andThen, type MaybePromise, quote } from '../../common/values.js';
 import type { VerifiedToken } from '../../tokens/verified-token.js';
 import type { Call, CallSource } from '../call.js';
 import { inputOf, invocationOf } from '../execution-context.js';
@@ -65,9 +65,7 @@ export class RuleEnforcer {
     if (call.admitted === context) return true;
     call.isEnrolment = rule.isEnrolment;
     const principal = call.authenticator.authenticate(call, access === 'optional');
-    return isPromise(principal)
-      ? principal.then((found) => this.authorize(context, call, rule, found))
-      : this.authorize(context, call, rule, principal);
+    return andThen(principal, (found) => this.authorize(context, call, rule, found));
   }
 
   /** For entrances without a handler: middleware, Fetch requests and socket handshakes. */

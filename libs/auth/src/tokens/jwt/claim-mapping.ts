@@ -32,8 +32,9 @@ export function claimAt(claims: unknown, path: string): unknown {
 }
 
 function firstClaim(claims: Claims, paths: string | string[]): unknown {
-  if (typeof paths === 'string') return claimAt(claims, paths);
-  return paths.map((path) => claimAt(claims, path)).find((value) => value !== undefined);
+  return toArray(paths)
+    .map((path) => claimAt(claims, path))
+    .find((value) => value !== undefined);
 }
 
 function names(value: unknown): string[] {

@@ -57,7 +57,6 @@ export function checkHeader({ alg, crit, typ, kid }: Readonly<Claims>): string |
   // RFC 8725 3.11.
   if (
     typ !== undefined &&
-    typ !== 'JWT' &&
     !(typeof typ === 'string' && /^(application\/)?(at\+)?jwt$/i.test(typ))
   ) {
     throw invalidToken(

@@ -25,8 +25,7 @@ export class IssuerKeySets {
   }
 
   vouchesFor(key: VerificationKey): boolean {
-    for (const set of this.all) if (set.vouchesFor(key)) return true;
-    return false;
+    return this.all.some((set) => set.vouchesFor(key));
   }
 
   /** Fetches now. A spelling that is not in use may have no endpoint, so this throws only if all fail. */

@@ -1,5 +1,5 @@
 import { performance } from 'node:perf_hooks';
-import { type Clock, SECOND, systemClock } from '../../common/clock.js';
+import { type Clock, SECOND } from '../../common/clock.js';
 import type { StoreSettings } from '../../common/config/store-settings.js';
 
 /** A timer that is later than this was not merely kept waiting by other work. */
@@ -64,7 +64,7 @@ export class Freshness {
     const steady = performance.now();
     return (
       this.answered === this.pauses &&
-      this.gap(now, this.clock === systemClock ? now : Date.now(), steady) <= this.allowance &&
+      this.gap(now, Date.now(), steady) <= this.allowance &&
       this.isFresh(now, steady)
     );
   }

@@ -120,10 +120,7 @@ export class RevocationView {
 
   /** Whether the clock has gone back so far that a token may need an entry that was dropped. */
   droppedTooSoon(now: number): boolean {
-    const { latest } = this.expired;
-    return (
-      now < latest + MAX_CLOCK_TOLERANCE && now < latest + this.parts.settings.tokens.clockTolerance
-    );
+    return now < this.expired.latest + this.parts.settings.tokens.clockTolerance;
   }
 
   /** The store may have been pruned by the same wrong clock, and may hold more than was kept here. */

@@ -2,7 +2,7 @@ import { HttpException } from '@nestjs/common';
 import type { RequestInfo } from '../../common/audit/audit-event.js';
 import { type AuthError, voidsCredential } from '../../common/auth-error.js';
 import type { Clock } from '../../common/clock.js';
-import { andThen, isPromise, type MaybePromise } from '../../common/values.js';
+import { andThen, type MaybePromise } from '../../common/values.js';
 import type { Authenticator } from '../../guards/authenticator.js';
 import { CALL, Call, type Carrier } from '../../guards/call.js';
 import { bearerToken, runExtractor, type TokenExtractor } from '../../guards/extractors.js';
@@ -65,8 +65,7 @@ export class HttpCall extends Call {
 
   credential(): MaybePromise<string | undefined> {
     const token = (this.explicit = explicitToken(this.environment, this.request));
-    if (isPromise(token)) return token.then((found) => found ?? this.fromCookies());
-    return token ?? this.fromCookies();
+    return andThen(token, (found) => found ?? this.fromCookies());
   }
 
   /** An invalid access cookie is renewed too, which is how browsers get over a change of key. */
@@ -123,17 +122,12 @@ export class HttpCall extends Call {
     // On Fastify, middleware sees another request object, and may have renewed the cookies already.
     const renewed = (this.request as { raw?: Carrier }).raw?.[CALL]?.token;
     if (renewed !== undefined) return renewed;
-    const access = cookies.find(this.request.headers, 'access');
-    return isPromise(access)
-      ? access.then((own) => this.withAccessCookie(own))
-      : this.withAccessCookie(access);
-  }
-
-  private withAccessCookie(access: string | undefined): MaybePromise<string | undefined> {
-    if (access === undefined && !this.canRenew()) return undefined;
-    this.environment.cookies.checkWrite(this.request);
-    this.usedCookies = true;
-    return access ?? this.renew();
+    return andThen(cookies.find(this.request.headers, 'access'), (access) => {
+      if (access === undefined && !this.canRenew()) return undefined;
+      cookies.checkWrite(this.request);
+      this.usedCookies = true;
+      return access ?? this.renew();
+    });
   }
 
   private canRenew(): boolean {

@@ -61,7 +61,6 @@ export class SessionCookies {
   readAll({ cookie }: IncomingHttpHeaders, role: Role): string[] {
     if (!this.carries(role) || typeof cookie !== 'string') return [];
     const sent = cookieValues(cookie, this.names[role]);
-    if (sent.length === 1 && this.settings.keys.length === 0) return sent;
     const values: string[] = [];
     // Cookies with the path "/" come last (RFC 6265 5.4).
     for (const value of sent.slice(-MAX_NAMESAKES)) {
