@@ -2,7 +2,6 @@ import type { RequestInfo } from '../common/audit/audit-event.js';
 import type { AuditService } from '../common/audit/audit.service.js';
 import { AuthError, invalidRequest } from '../common/auth-error.js';
 import type { RevocationMirror } from '../tokens/revocation/revocation-mirror.js';
-import { EVERYONE, userKey } from '../tokens/revocation/revocation.store.js';
 import type { AccountKeeper } from './account-keeper.js';
 import type { AccountOptions } from './account-options.js';
 import type { Voiding } from './login/voiding.js';
@@ -106,6 +105,6 @@ export class EmailChanges {
   private async cutoffOf(userId: string): Promise<number> {
     const { mirror } = this.parts;
     await mirror.sync();
-    return Math.max(...[userKey(userId), EVERYONE].map((key) => mirror.table.cutoffOf(key) ?? 0));
+    return mirror.revokedAt(userId);
   }
 }

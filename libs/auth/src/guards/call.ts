@@ -47,8 +47,8 @@ export abstract class Call {
   isLasting = false;
   /** What `request.user` is to be. */
   user: unknown = undefined;
-  /** A recipe guard asked first, so it is for its `handleRequest` to set `request.user`. */
-  isForRecipeGuard = false;
+  /** It is for the app's own code to set `request.user`, since it may turn a user away by setting none. */
+  appSetsUser = false;
   /** The handler is one at which a user can enrol a second factor. */
   isEnrolment = false;
   /** What a recipe strategy gave beside the user, or in place of one. */
@@ -68,12 +68,12 @@ export abstract class Call {
   /** Makes the call's principal visible to handlers. */
   accept(user: unknown): void {
     this.user = user;
-    if (!this.isForRecipeGuard) this.carrier.user = user;
+    if (!this.appSetsUser) this.carrier.user = user;
   }
 
-  /** Whether `request.user` is for the app's own code to set, since it may turn a user away by setting none. */
+  /** Taking it back sets the user that has been accepted meanwhile. */
   leaveUser(isLeft: boolean): void {
-    this.isForRecipeGuard = isLeft;
+    this.appSetsUser = isLeft;
     if (!isLeft && this.user) this.accept(this.user);
   }
 

@@ -43,7 +43,7 @@ export class Sessions {
     const { revoker, mirror, monitor, store } = this.parts;
     revoker.sessionBegins(session.userId, session.id);
     // It must outlive the end of everyone's sessions, even within that millisecond.
-    const createdAt = Math.max(session.createdAt, (mirror.table.cutoffOf(EVERYONE) ?? 0) + 1);
+    const createdAt = mirror.table.nextCutoff(EVERYONE, session.createdAt);
     await monitor.call(() => store.createSession({ ...session, createdAt }));
   }
 
@@ -53,11 +53,7 @@ export class Sessions {
       : undefined;
   }
 
-  async start(
-    refreshToken: string,
-    fields: NewSession,
-    info?: RequestInfo,
-  ): Promise<SessionRecord> {
+  async start(refreshToken: string, fields: NewSession, info?: RequestInfo): Promise<void> {
     const [latest] = await this.capped(fields.userId);
     const createdAt = this.now();
     const renewal = this.renewal(createdAt, fields.accessExpiresAt);
@@ -74,7 +70,6 @@ export class Sessions {
     };
     await this.save(session);
     await this.enforceCap(session.userId, info);
-    return session;
   }
 
   /**

@@ -3,10 +3,7 @@ import { NEVER, SECOND } from '../common/clock.js';
 import type { VerifiedToken } from './verified-token.js';
 
 /** RFC 9470 3. The token is good, so the client must not refresh it or throw it away. */
-export function stepUpNeeded(
-  needs: 'recent_login' | 'second_factor',
-  maxAge: number = NEVER,
-): AuthError {
+function stepUpNeeded(needs: 'recent_login' | 'second_factor', maxAge: number): AuthError {
   const seconds = maxAge === NEVER ? undefined : Math.floor(maxAge / SECOND);
   return new AuthError('insufficient_user_authentication', {
     reason: `${needs}_missing`,

@@ -70,12 +70,11 @@ export class RefusalRecorder {
     action: string,
     info: RequestInfo | undefined,
     work: () => Promise<T>,
-    token?: string,
   ): Promise<T> {
     try {
       return await work();
     } catch (error) {
-      if (error instanceof AuthError) this.record(error, info, { action, token });
+      if (error instanceof AuthError) this.record(error, info, { action });
       throw error;
     }
   }

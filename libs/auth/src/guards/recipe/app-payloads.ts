@@ -27,7 +27,7 @@ const MODULE_CLAIMS = [...RESERVED_CLAIMS, PROOF_CLAIM, 'amr', 'auth_time', 'act
 const PROBES =
   /^(then|to[A-Z]\w*|asymmetricMatch|nodeType|length|inspect|pipe|subscribe|\w*[pP]assword\w*|[^a-z].*)$/;
 
-export function isModuleToken({ principal, kind }: VerifiedToken): boolean {
+function isModuleToken({ principal, kind }: VerifiedToken): boolean {
   return principal.sessionId !== undefined || kind !== undefined;
 }
 

@@ -2,7 +2,7 @@ import { AuthError, invalidToken } from '../../common/auth-error.js';
 import { andThen, isPromise, isRecord, type MaybePromise } from '../../common/values.js';
 import type { Warnings } from '../../common/warnings.js';
 import { limitedRefusal } from '../../tokens/assurance.js';
-import { tryDecodeJwt } from '../../tokens/jwt/jwt.js';
+import { type DecodedJwt, tryDecodeJwt } from '../../tokens/jwt/jwt.js';
 import type { TokenVerifier } from '../../tokens/token-verifier.js';
 import type { VerifiedToken } from '../../tokens/verified-token.js';
 import type { Authenticator } from '../authenticator.js';
@@ -31,6 +31,20 @@ interface Passage {
   /** Those that it has set. */
   users: unknown[];
   message: unknown;
+}
+
+interface Suspect {
+  text: string;
+  jwt: DecodedJwt;
+}
+
+function suspectsIn(texts: string[]): Suspect[] {
+  const found = jwtsIn(texts).flatMap((text) => {
+    const jwt = tryDecodeJwt(text);
+    return jwt ? { text, jwt } : [];
+  });
+  if (found.length <= MAX_TOKENS) return found;
+  throw invalidToken('malformed', 'the request has too many tokens');
 }
 
 function authorizationOf({ carrier }: Call): string {
@@ -75,8 +89,8 @@ export class Checkpoint {
    */
   assume(visit: Visit, passage: Passage): void {
     const { screening } = this.parts;
-    const texts = this.suspects(visit.call, passage);
-    if (texts.length === 0 && passage.users.some(isPayload))
+    const texts = new Set(this.suspects(visit.call, passage).map(({ text }) => text));
+    if (texts.size === 0 && passage.users.some(isPayload))
       throw invalidToken(
         'token_unseen',
         `${passage.name} accepted one that the module cannot find`,
@@ -90,21 +104,19 @@ export class Checkpoint {
     }
   }
 
-  private suspects(call: Call, { users, message, ignoresExpiry }: Passage): string[] {
+  private suspects(call: Call, { users, message, ignoresExpiry }: Passage): Suspect[] {
     const { screening } = this.parts;
-    const decodable = (texts: string[]): string[] => {
-      const found = jwtsIn(texts).filter((text) => tryDecodeJwt(text));
-      if (found.length <= MAX_TOKENS) return found;
-      throw invalidToken('malformed', 'the request has too many tokens');
-    };
-    const sent = decodable(credentialTexts(call.carrier, message));
+    const isLive = ({ jwt }: Suspect): boolean => !screening.hasExpired(jwt);
+    const sent = suspectsIn(credentialTexts(call.carrier, message));
     const bearers = jwtsIn([authorizationOf(call)]);
     // Beside these, a token under another key is most likely a third party's cookie.
-    const likely = sent.filter((text) => bearers.includes(text) || screening.hasOwnKey(text));
-    const live = ignoresExpiry ? likely : likely.filter((text) => !screening.hasExpired(text));
-    if (live.length > 0 || users.length === 0) return live.length > 0 ? live : likely;
-    const all = [...new Set([...sent, ...decodable(bodyTexts(call.carrier))])];
-    const others = all.filter((text) => !screening.hasExpired(text));
+    const likely = sent.filter(
+      ({ text, jwt }) => bearers.includes(text) || screening.hasOwnKey(text, jwt),
+    );
+    const live = ignoresExpiry ? likely : likely.filter(isLive);
+    if (live.length > 0) return live;
+    if (users.length === 0) return likely;
+    const others = [...sent, ...suspectsIn(bodyTexts(call.carrier))].filter(isLive);
     return others.length > 0 ? others : likely;
   }
 

@@ -16,7 +16,7 @@ export class RecipeAnswers {
 
   answer(actions: Actions, call: Call, request: object): void {
     if (!this.recipe.adopt().strategy) return answerWithErrors(actions, call);
-    if (call.outcome === undefined) call.isForRecipeGuard = true;
+    if (call.outcome === undefined) call.appSetsUser = true;
     const outcome = call.authenticator.outcomeOf(call);
     if (isPromise(outcome))
       outcome

@@ -3,7 +3,7 @@ import { type Clock, NEVER } from '../../common/clock.js';
 import type { TokenSettings } from '../../common/config/settings.js';
 import { TextCache } from '../../common/text-cache.js';
 import { statedUse, timeRefusal } from '../../tokens/jwt/claim-rules.js';
-import { checkHeader, decodeJwt } from '../../tokens/jwt/jwt.js';
+import { checkHeader, type DecodedJwt, decodeJwt } from '../../tokens/jwt/jwt.js';
 import { isSessionToken, type TokenReader } from '../../tokens/token-reader.js';
 import type { VerifiedToken } from '../../tokens/verified-token.js';
 
@@ -46,13 +46,13 @@ export class Screening {
     }
   }
 
-  hasOwnKey(token: string): boolean {
-    if (!(this.asAccessToken(token) instanceof AuthError)) return true;
-    return this.reader.signerOf(decodeJwt(token)) !== undefined;
+  hasOwnKey(token: string, jwt: DecodedJwt): boolean {
+    return (
+      !(this.asAccessToken(token) instanceof AuthError) || this.reader.signerOf(jwt) !== undefined
+    );
   }
 
-  hasExpired(token: string): boolean {
-    const { exp } = decodeJwt(token).claims;
+  hasExpired({ claims: { exp } }: DecodedJwt): boolean {
     return typeof exp === 'number' && exp * 1000 <= this.clock.now();
   }
 

@@ -46,10 +46,11 @@ export class AppDoors {
     for (const guard of new Set(guards)) {
       const instances = typeof guard === 'function' ? this.instancesOf(guard) : [guard];
       // A test may have put a stand-in in the instance's place.
+      const instance = instances.find(isInstance) ?? guard;
       const found =
         this.guards.get(guard) ??
-        own.ofGuard(instances.find(isInstance) ?? guard) ??
-        own.ofGuard(guard);
+        own.ofGuard(instance) ??
+        (instance === guard ? undefined : own.ofGuard(guard));
       if (!found || this.spares(classOf(guard))) continue;
       this.guards.set(guard, found);
       for (const target of instances)

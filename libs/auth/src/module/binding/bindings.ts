@@ -5,7 +5,7 @@ import type { TransportErrors } from '../../transports/transport-errors.js';
 import type { Defaults } from './effective-rule.js';
 import { askForServer } from './gateways.js';
 import type { HandlerAudit } from './handler-audit.js';
-import { isGateway, metadata, type NestModule, providersOf, scanHandlers } from './handlers.js';
+import { gatewaysOf, metadata, type NestModule, scanHandlers } from './handlers.js';
 import {
   BoundAuditInterceptor,
   EventStreamInterceptor,
@@ -53,10 +53,7 @@ export async function bindHandlers(
     if (transport === 'ws' || transport === 'rpc')
       bind('interceptor', new MessageErrorInterceptor(errors), callback, module);
   }
-  providersOf(defaults.modules)
-    .map(({ metatype }) => metatype)
-    .filter(isGateway)
-    .forEach(askForServer);
+  gatewaysOf(defaults.modules).forEach(askForServer);
   const uses = (name: string): boolean => handlers.some(({ transport }) => transport === name);
   await errors.load({ ws: uses('ws'), rpc: uses('rpc') });
 }

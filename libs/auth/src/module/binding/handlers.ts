@@ -41,6 +41,12 @@ export function providersOf(modules: ModulesContainer): Provider[] {
   return [...modules.values()].flatMap((module) => [...module.providers.values()]);
 }
 
+export function gatewaysOf(modules: ModulesContainer): Type[] {
+  return providersOf(modules)
+    .map(({ metatype }) => metatype)
+    .filter(isGateway);
+}
+
 /** The objects in an instance's fields. No getter is run. */
 export function heldBy(instance: unknown): object[] {
   if (!isRecord(instance) || types.isProxy(instance)) return [];

@@ -18,7 +18,7 @@ import { type Defaults, effectiveRule, isOurGuard, ruleToEnforce } from './effec
 import type { MetadataKey } from './foreign-rules.js';
 import { guardGateways } from './gateways.js';
 import { exemptFromCaches, globalGuardsOf, putFirst } from './global-enhancers.js';
-import { guardsOn, isGateway, providersOf, scanHandlers } from './handlers.js';
+import { gatewaysOf, guardsOn, scanHandlers } from './handlers.js';
 import { learnStrategies } from './passport-guards.js';
 import { Protection } from './protection.js';
 import { checkRecipe } from './recipe-checks.js';
@@ -145,11 +145,8 @@ export class StartUp {
 
   private declaredGuards(): object[] {
     const { modules } = this.nest;
-    const gateways = providersOf(modules)
-      .map(({ metatype }) => metatype)
-      .filter(isGateway);
     const places = scanHandlers(modules).flatMap(({ owner, callback }) => [owner, callback]);
-    return guardsOn(...gateways).concat(places.flatMap((place) => guardsOn(place)));
+    return [...gatewaysOf(modules), ...places].flatMap((place) => guardsOn(place));
   }
 
   private openRoutes(): { open: number; total: number } {

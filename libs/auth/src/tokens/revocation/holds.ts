@@ -8,6 +8,7 @@ import {
   releaseKey,
   restoredKey,
   type Revocation,
+  userKeyOf,
 } from './revocation.store.js';
 
 export const isWriteMark = ({ key }: Revocation): boolean => key.startsWith('w:');
@@ -17,7 +18,8 @@ export function twinOf({ key, cutoff }: Revocation): Revocation {
   return { key: `${key}.${randomText(6)}`, cutoff, expiresAt: cutoff + 7 * DAY };
 }
 
-function releasedUntil(table: RevocationTable, key: string): number {
+/** `key` is the user's `writeKey`. */
+export function releasedUntil(table: RevocationTable, key: string): number {
   return Math.max(table.cutoffOf(releaseKey(key)) ?? 0, table.cutoffOf(RELEASE_ALL) ?? 0);
 }
 
@@ -46,10 +48,9 @@ export function holdsFor(
   return [...latest]
     .filter(([key, written]) => written > releasedUntil(stored, key))
     .map(([key, written]) => {
-      const user = `u:${key.slice(2)}`;
+      const user = userKeyOf(key);
       const cutoff = Math.max(written, releasedUntil(table, key) + 1);
-      // Later than the last, so that the sessions which outlived that one are doubted anew.
-      const ended = Math.max(now, (table.cutoffOf(user) ?? 0) + 1);
+      const ended = table.nextCutoff(user, now);
       return [
         { key: holdKey(key), cutoff, expiresAt: cutoff + FOR_GOOD },
         { key: user, cutoff: ended, expiresAt: NEVER },

@@ -3,7 +3,14 @@ import { SECOND } from '../../common/clock.js';
 import { type Attempt, Freshness } from './freshness.js';
 import type { RevocationTable } from './revocation-table.js';
 import { type ExpectedMark, RevocationView, type ViewParts } from './revocation-view.js';
-import { EVERYONE, restoredKey, type Revocation, sessionKey, userKey } from './revocation.store.js';
+import {
+  EVERYONE,
+  restoredKey,
+  type Revocation,
+  type RevokeCommand,
+  sessionKey,
+  userKey,
+} from './revocation.store.js';
 
 /** After a failover, a new connection may lead to the primary. */
 const LEAVE_REPLICA_EVERY = 5 * SECOND;
@@ -132,9 +139,15 @@ export class RevocationMirror {
     this.view.apply(entries);
   }
 
-  /** Takes in a write of this process, which the store's log must then show. */
-  acknowledge(entries: readonly Revocation[]): void {
-    this.view.acknowledge(entries);
+  /** Writes to the store, and then to this copy. */
+  async write(command: RevokeCommand): Promise<void> {
+    const { store, monitor } = this.parts;
+    this.view.acknowledge(await monitor.call(() => store.revoke(command)));
+  }
+
+  /** When the user's tokens were last revoked, alone or with everyone's; else 0. */
+  revokedAt(userId: string): number {
+    return Math.max(this.table.cutoffOf(userKey(userId)) ?? 0, this.table.cutoffOf(EVERYONE) ?? 0);
   }
 
   /** Whether this process knows that the session was ended, whatever the store now says. */

@@ -55,6 +55,11 @@ export class RevocationTable {
     return Math.max(shard.cutoffs.get(key) ?? 0, shard.endless.get(key) ?? 0) || undefined;
   }
 
+  /** The time for a new cut-off. Each is later than the last, so that whatever outlived that one is doubted anew. */
+  nextCutoff(key: string, now: number): number {
+    return Math.max(now, (this.cutoffOf(key) ?? 0) + 1);
+  }
+
   /** Whether `entry` revokes nothing that this table does not. */
   covers({ key, expiresAt, cutoff }: Revocation): boolean {
     return cutoff > 0

@@ -69,6 +69,8 @@ export const writeKey = (userId: string): string => `w:${shortDigest(userId)}`;
 export const holdKey = (key: string): string => `h:${key.slice(2)}`;
 /** Of the same user as `key`: holds up to its cut-off are lifted. */
 export const releaseKey = (key: string): string => `c:${key.slice(2)}`;
+/** The `userKey` of the same user as `key`. */
+export const userKeyOf = (key: string): string => `u:${key.slice(2)}`;
 export const RELEASE_ALL = 'c:all';
 /** Its cut-off ends everyone's sessions and tokens. */
 export const EVERYONE = 'a:all';

@@ -6,15 +6,7 @@ import type { Entry, Records } from '../../common/records/records.js';
 import type { StoreMonitor } from '../../common/store-monitor.js';
 import { undoing } from '../../common/undo.js';
 import type { RevocationMirror } from './revocation-mirror.js';
-import {
-  EVERYONE,
-  FOR_GOOD,
-  type Revocation,
-  type RevocationStore,
-  type RevokeCommand,
-  sessionKey,
-  userKey,
-} from './revocation.store.js';
+import { EVERYONE, FOR_GOOD, type Revocation, sessionKey, userKey } from './revocation.store.js';
 import { MARK_LIFETIME } from './security-writes.js';
 import type { Survivors } from './survivors.js';
 import { apiKeyKey, KEY_KIND, type KeyData } from './user-keys.js';
@@ -31,7 +23,6 @@ export interface RevocationCause {
 export class Revoker {
   constructor(
     private readonly parts: {
-      store: RevocationStore;
       monitor: StoreMonitor;
       mirror: RevocationMirror;
       survivors: Survivors;
@@ -56,8 +47,7 @@ export class Revoker {
 
   /** A session that is about to be saved outlives every cut-off known so far. */
   sessionBegins(userId: string, sessionId: string): void {
-    const { table } = this.parts.mirror;
-    const cutoff = Math.max(...[userKey(userId), EVERYONE].map((key) => table.cutoffOf(key) ?? 0));
+    const cutoff = this.parts.mirror.revokedAt(userId);
     if (cutoff > this.parts.clock.now() - MINUTE) this.parts.survivors.note(sessionId, cutoff);
   }
 
@@ -68,7 +58,7 @@ export class Revoker {
     knownExpiry = 0,
   ): Promise<void> {
     const expiresAt = Math.max(knownExpiry, this.parts.clock.now() + this.parts.settings.lifetime);
-    await this.write({
+    await this.parts.mirror.write({
       sessionId,
       entries: [{ key: sessionKey(sessionId), expiresAt, cutoff: 0 }],
     });
@@ -81,7 +71,7 @@ export class Revoker {
     { reason, subject, info }: RevocationCause,
     tokenDigest: string,
   ): Promise<void> {
-    await this.write({
+    await this.parts.mirror.write({
       entries: [{ key, expiresAt: Math.min(expiresAt + this.grace, NEVER), cutoff: 0 }],
     });
     this.parts.audit.record({ type: 'token.revoked', subject, reason, tokenDigest }, info);
@@ -118,7 +108,7 @@ export class Revoker {
         taken.push(key);
         onFailure(() => records.putBack(key));
       }
-      await this.write({
+      await this.parts.mirror.write({
         entries: keys.map(({ id, expiresAt }) => ({
           key: apiKeyKey(id),
           expiresAt: Math.min(expiresAt, latest),
@@ -133,22 +123,25 @@ export class Revoker {
   async userUnrecorded(userId: string, exceptSessionId?: string): Promise<void> {
     const entry = this.userCutoff(userId);
     if (exceptSessionId !== undefined) this.parts.survivors.note(exceptSessionId, entry.cutoff);
-    await this.write({ userId, exceptSessionId, entries: [entry] });
+    await this.parts.mirror.write({ userId, exceptSessionId, entries: [entry] });
     // Another instance may have ended one of the sessions a moment ago.
     await this.parts.mirror.sync();
   }
 
   /** Ends every session and token of every user, but no API key. */
   async everyone({ reason, info }: RevocationCause): Promise<void> {
-    const cutoff = Math.max(this.parts.monitor.now(), this.nextCutoff(EVERYONE));
-    await this.write({ entries: [{ key: EVERYONE, cutoff, expiresAt: cutoff + FOR_GOOD }] });
+    const { mirror, monitor, clock } = this.parts;
+    const cutoff = mirror.table.nextCutoff(EVERYONE, Math.max(monitor.now(), clock.now()));
+    await mirror.write({ entries: [{ key: EVERYONE, cutoff, expiresAt: cutoff + FOR_GOOD }] });
     this.parts.audit.record({ type: 'everyone.revoked', reason }, info);
   }
 
   /** Ends the tokens without a session that call their user by one of these names. */
   async names(names: readonly string[], before = Infinity): Promise<void> {
     if (names.length > 0)
-      await this.write({ entries: names.map((name) => this.userCutoff(name, before)) });
+      await this.parts.mirror.write({
+        entries: names.map((name) => this.userCutoff(name, before)),
+      });
   }
 
   /** Ask before a user is deleted. */
@@ -157,20 +150,14 @@ export class Revoker {
   }
 
   private userCutoff(name: string, before = Infinity): Revocation {
+    const {
+      mirror,
+      clock,
+      settings: { maxAge },
+    } = this.parts;
     const key = userKey(name);
-    const [cutoff, { maxAge }] = [Math.min(this.nextCutoff(key), before), this.parts.settings];
+    const cutoff = Math.min(mirror.table.nextCutoff(key, clock.now()), before);
     // Tokens signed elsewhere can have any lifetime, so only JWT_MAX_AGE lets a cut-off expire.
     return { key, cutoff, expiresAt: maxAge === undefined ? NEVER : cutoff + maxAge + this.grace };
-  }
-
-  /** Each differs from the last, so that whatever outlived that one is doubted anew. */
-  private nextCutoff(key: string): number {
-    return Math.max(this.parts.clock.now(), (this.parts.mirror.table.cutoffOf(key) ?? 0) + 1);
-  }
-
-  private async write(command: RevokeCommand): Promise<void> {
-    this.parts.mirror.acknowledge(
-      await this.parts.monitor.call(() => this.parts.store.revoke(command)),
-    );
   }
 }

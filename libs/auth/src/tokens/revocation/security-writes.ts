@@ -3,7 +3,7 @@ import type { AuditService } from '../../common/audit/audit.service.js';
 import { YEAR } from '../../common/clock.js';
 import type { StoreMonitor } from '../../common/store-monitor.js';
 import { isRefusal } from '../../common/undo.js';
-import { isHeld, twinOf } from './holds.js';
+import { isHeld, releasedUntil, twinOf } from './holds.js';
 import type { RevocationMirror } from './revocation-mirror.js';
 import {
   FOR_GOOD,
@@ -11,7 +11,6 @@ import {
   RELEASE_ALL,
   releaseKey,
   type Revocation,
-  type RevocationStore,
   writeKey,
 } from './revocation.store.js';
 
@@ -27,7 +26,6 @@ export const MARK_LIFETIME = YEAR;
 export class SecurityWrites {
   constructor(
     private readonly parts: {
-      store: RevocationStore;
       monitor: StoreMonitor;
       mirror: RevocationMirror;
       audit: AuditService;
@@ -49,7 +47,7 @@ export class SecurityWrites {
       throw error;
     }
     const mark = this.markOf(userId);
-    const isWritten = await this.log(mark, twinOf(mark)).then(
+    const isWritten = await mirror.write({ entries: [mark, twinOf(mark)] }).then(
       () => true,
       (error: unknown) => {
         if (mirror.isFollowing) return false;
@@ -87,11 +85,12 @@ export class SecurityWrites {
     const key = userId === undefined ? undefined : writeKey(userId);
     const held = key === undefined ? 0 : (mirror.table.cutoffOf(holdKey(key)) ?? 0);
     const cutoff = Math.max(monitor.now(), held);
-    await this.log({
+    const entry = {
       key: key ? releaseKey(key) : RELEASE_ALL,
       cutoff,
       expiresAt: cutoff + FOR_GOOD,
-    });
+    };
+    await mirror.write({ entries: [entry] });
     audit.record({ type: 'account.released', subject: userId }, info);
   }
 
@@ -99,15 +98,8 @@ export class SecurityWrites {
   private markOf(userId: string): Revocation {
     const { monitor, mirror } = this.parts;
     const key = writeKey(userId);
-    const earlier = [key, releaseKey(key), RELEASE_ALL].map(
-      (one) => mirror.table.cutoffOf(one) ?? 0,
-    );
-    const cutoff = Math.max(monitor.now(), Math.max(...earlier) + 1);
+    const released = releasedUntil(mirror.table, key);
+    const cutoff = mirror.table.nextCutoff(key, Math.max(monitor.now(), released + 1));
     return { key, cutoff, expiresAt: cutoff + MARK_LIFETIME };
-  }
-
-  private async log(...entries: Revocation[]): Promise<void> {
-    const { store, monitor, mirror } = this.parts;
-    mirror.acknowledge(await monitor.call(() => store.revoke({ entries })));
   }
 }

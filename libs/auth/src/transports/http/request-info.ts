@@ -10,7 +10,7 @@ import { type HttpRequest, type HttpResponse, pathOf } from './messages.js';
 const TOKENS = /eyJ[\w-]+\.[\w.-]*|rt1_[\w.-]+|ngk_\w+/g;
 
 /** Bounds text that a client chose, and drops any token that it put there. */
-export function clientText(text: string): string {
+function clientText(text: string): string {
   return text.slice(0, 256).replace(TOKENS, '[token]');
 }
 
