@@ -7,6 +7,9 @@ import { messageOf } from './values.js';
 /** Smaller differences between clocks are within what a round trip can measure. */
 const SKEW_NOISE = SECOND / 2;
 
+/** Hears how many milliseconds a call to the store took. */
+export type CallTimer = (duration: number, succeeded: boolean) => void;
+
 interface Outage {
   from: number;
   until: number;
@@ -14,8 +17,6 @@ interface Outage {
 
 /** Bounds every store call, turns its failure into a 503, and keeps the time that instances share. */
 export class StoreMonitor {
-  /** Hears how many milliseconds each `call` took. */
-  onTimed: ((duration: number, succeeded: boolean) => void) | undefined;
   private readonly logger = new Logger('AuthStore');
   private skew = 0;
   private outages: Outage[] = [];
@@ -25,6 +26,7 @@ export class StoreMonitor {
   constructor(
     private readonly clock: Clock,
     private readonly timeout: number,
+    private readonly onTimed?: CallTimer,
   ) {}
 
   /** `listener` runs before each call. */

@@ -2,6 +2,7 @@ import type { RequestInfo } from '../common/audit/audit-event.js';
 import type { AuditService } from '../common/audit/audit.service.js';
 import type { AuthError } from '../common/auth-error.js';
 import { originOf } from '../common/values.js';
+import type { RevocationMirror } from '../tokens/revocation/revocation-mirror.js';
 import type { TokenVerifier } from '../tokens/token-verifier.js';
 import type { VerifiedToken } from '../tokens/verified-token.js';
 
@@ -24,17 +25,18 @@ export class LiveConnections {
   constructor(
     private readonly verifier: TokenVerifier,
     private readonly audit: AuditService,
-  ) {}
+    mirror: Pick<RevocationMirror, 'onChange'>,
+  ) {
+    mirror.onChange(() => {
+      if (performance.now() - this.checkedAt >= MIN_GAP) this.check();
+    });
+  }
 
   /** Returns the function to call when the connection ends by itself. */
   watch(connection: LiveConnection): () => void {
     this.connections.add(connection);
     this.timer ??= setInterval(() => this.check(), CHECK_EVERY).unref();
     return () => void this.connections.delete(connection);
-  }
-
-  revocationsChanged(): void {
-    if (performance.now() - this.checkedAt >= MIN_GAP) this.check();
   }
 
   stop(): void {

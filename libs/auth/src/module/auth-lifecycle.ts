@@ -19,9 +19,8 @@ import { recipeUsers } from '../guards/recipe/app-users.js';
 import { RecipeAnswers } from '../guards/recipe/recipe-answers.js';
 import { Authorizer } from '../guards/rules/authorizer.js';
 import { Policies } from '../guards/rules/policies.js';
-import { RuleEnforcer } from '../guards/rules/rule-enforcer.js';
+import type { RuleEnforcer } from '../guards/rules/rule-enforcer.js';
 import { CallFinder } from '../transports/call-finder.js';
-import { Handshakes } from '../transports/handshakes.js';
 import { HttpCall, type HttpEnvironment } from '../transports/http/http-call.js';
 import { HttpSessionService } from '../transports/http/http-session.service.js';
 import type { HttpRequest } from '../transports/http/messages.js';
@@ -78,26 +77,22 @@ export class AuthLifecycle
       Boolean(options.claims?.subject ?? recipe?.adopt().strategy),
     );
     const http = httpEnvironment(core, nest, payloads);
-    this.live = new LiveConnections(verifier, audit);
-    core.mirror.onChange = (): void => this.live.revocationsChanged();
+    this.live = new LiveConnections(verifier, audit, core.mirror);
     const calls = new CallFinder(http, this.live, this.errors);
     const policies = new Policies((type) => nest.moduleRef.get(type, { strict: false }));
-    const denies = options.defaultDeny ?? !recipe;
-    this.enforcer = new RuleEnforcer(
-      { calls, roles, policies, refusals, clock: core.clock },
-      denies === false ? 'public' : 'required',
-    );
     this.handlerAudit = new HandlerAudit(audit, calls, options.audit?.requests ?? 'writes');
     this.authorizer = new Authorizer(roles, policies, refusals);
     this.httpSessions = new HttpSessionService({ ...core, http });
-    this.requests = new RequestAuthenticator(this.enforcer, http);
     this.doors = new AppDoors(nest.modules, doorChecks(core, payloads, calls, nest));
     this.startUp = new StartUp(nest, {
-      enforcer: this.enforcer,
+      calls,
+      roles,
+      refusals,
+      clock: core.clock,
+      defaultDeny: (options.defaultDeny ?? !recipe) !== false,
       handlerAudit: this.handlerAudit,
       live: this.live,
       errors: this.errors,
-      handshakes: new Handshakes(this.enforcer, calls),
       policies,
       recipe,
       doors: this.doors,
@@ -111,6 +106,8 @@ export class AuthLifecycle
       guardsBefore: options.guardsBefore ?? [],
       ignoreMetadata: options.ignoreMetadata ?? [],
     });
+    this.enforcer = this.startUp.enforcer;
+    this.requests = new RequestAuthenticator(this.enforcer, http);
     this.inventory = new RouteInventory(this.startUp.defaults);
     this.strategy = strategyFor(core, http, nest, this.startUp, this.doors);
     this.background = new Background(core);

@@ -1,15 +1,15 @@
 import { Logger } from '@nestjs/common';
 import type { AuditService } from '../common/audit/audit.service.js';
 import { SECOND } from '../common/clock.js';
-import type { StoreMonitor } from '../common/store-monitor.js';
+import type { CallTimer } from '../common/store-monitor.js';
 import type { RevocationMirror } from '../tokens/revocation/revocation-mirror.js';
 import type { TokenVerifier } from '../tokens/token-verifier.js';
-import { EventCounts } from './event-counts.js';
+import type { EventCounts } from './event-counts.js';
 import type { Labels, Meter, Observable, Observer } from './meter.js';
 
 export interface MetricParts {
   audit: AuditService;
-  monitor: StoreMonitor;
+  eventCounts: EventCounts;
   mirror: RevocationMirror;
   verifier: TokenVerifier;
 }
@@ -26,7 +26,7 @@ const by =
 
 /** A guarded request only adds to plain numbers, which the meter reads when it collects. Returns what stops it. */
 export function reportMetrics(meter: Meter, parts: MetricParts): () => void {
-  const { audit, monitor, mirror } = parts;
+  const { audit, eventCounts: events, mirror } = parts;
   if (meter.constructor.name === 'NoopMeter')
     new Logger('AuthMetrics').warn(
       'The "meter" records nothing. Start the OpenTelemetry SDK before calling getMeter.',
@@ -49,8 +49,6 @@ export function reportMetrics(meter: Meter, parts: MetricParts): () => void {
     [counts.misses, { result: 'miss' }],
   ]);
 
-  const events = new EventCounts();
-  audit.onRecord = (event): void => events.add(event);
   counter('refusals', 'Refusals by cause', () =>
     [...events.refusals.values()].map(({ count, labels }) => [count, labels]),
   );
@@ -64,13 +62,14 @@ export function reportMetrics(meter: Meter, parts: MetricParts): () => void {
     Number.isFinite(mirror.age) ? [[mirror.age / SECOND]] : [],
   );
 
+  return () => stops.forEach((stop) => stop());
+}
+
+export function storeTimer(meter: Meter): CallTimer {
   const duration = meter.createHistogram('gatehouse.store.duration', {
     description: 'Calls to the store',
     unit: 's',
     advice: { explicitBucketBoundaries: STORE_SECONDS },
   });
-  monitor.onTimed = (ms, succeeded): void =>
-    duration.record(ms / SECOND, succeeded ? SUCCESS : FAILURE);
-
-  return () => stops.forEach((stop) => stop());
+  return (ms, succeeded) => duration.record(ms / SECOND, succeeded ? SUCCESS : FAILURE);
 }

@@ -10,8 +10,6 @@ import { activeTraceId } from './trace.js';
 const FLUSH_TIMEOUT = 3000;
 
 export class AuditService {
-  /** Sees each event at once, before any sink can drop it. @internal */
-  onRecord: ((event: AuditEvent) => void) | undefined;
   private readonly logger = new Logger('AuthAudit');
   private readonly queues: Set<SinkQueue>;
 
@@ -21,6 +19,8 @@ export class AuditService {
     private readonly clock: Clock,
     /** Whatever ends in an event is added here. @internal */
     readonly pending = new PendingWork(),
+    /** Sees each event at once, before any sink can drop it. */
+    private readonly counter?: { add(event: AuditEvent): void },
   ) {
     this.queues = new Set(sinks.map((sink) => new SinkQueue(sink, clock)));
   }
@@ -43,7 +43,7 @@ export class AuditService {
     const traceId = event.traceId ?? activeTraceId();
     if (traceId !== undefined) event.traceId = traceId;
     Object.freeze(event);
-    this.onRecord?.(event);
+    this.counter?.add(event);
     for (const queue of this.queues) queue.push(event);
     if (this.pending.isWatched) this.pending.add(this.drained());
   }

@@ -25,12 +25,11 @@ export class Visit {
   /** The answer, whatever the guard makes of the error: guards turn an outage into a 401. */
   overruling: AuthError | undefined = undefined;
 
-  constructor(readonly call: Call) {}
-
-  /** Whether a token that is good only for enrolling a second factor may pass. */
-  takesLimited(): boolean {
-    return this.call.isEnrolment;
-  }
+  constructor(
+    readonly call: Call,
+    /** Whether a token that is good only for enrolling a second factor may pass. */
+    readonly takesLimited = (): boolean => call.isEnrolment,
+  ) {}
 }
 
 /** Node pays for this only once it is used, and so only in an app with such a guard. */

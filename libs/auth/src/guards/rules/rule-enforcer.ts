@@ -17,7 +17,7 @@ import {
   type Requirement,
 } from './requirements.js';
 import type { RoleGraph } from './roles.js';
-import { type Access, declaredRule, ENROLMENT, type Rule } from './rule.js';
+import { type Access, ENROLMENT, type Rule } from './rule.js';
 
 export interface CompiledRule {
   readonly access: Access | undefined;
@@ -28,40 +28,45 @@ export interface CompiledRule {
   readonly policies: Rule['policies'];
 }
 
+export interface EnforcerParts {
+  calls: CallSource;
+  roles: RoleGraph;
+  policies: Policies;
+  refusals: RefusalRecorder;
+  clock: Clock;
+}
+
+/** What one app asks of its callers. The properties are settled once `ruleFor` has returned. */
+export interface AppRules {
+  /** Asked once for each handler. */
+  ruleFor(owner: object | undefined, handler: object): Rule;
+  /** For a handler without a decorator or a guard. */
+  readonly defaultAccess: Access;
+  /** In an app whose own guards set `request.user`, only this package's guards set it too. */
+  readonly leavesUser: boolean;
+}
+
 /** What every guard does: find the handler's rule, authenticate, authorize. */
 export class RuleEnforcer {
   private readonly logger = new Logger('AuthGuard');
   private readonly rules = new HandlerMap((owner, handler) =>
-    this.compile(this.findRule(owner, handler), Reflect.hasMetadata(ENROLMENT, handler)),
+    this.compile(this.app.ruleFor(owner, handler), Reflect.hasMetadata(ENROLMENT, handler)),
   );
 
-  /** Asked once for each handler. The binding to Nest puts its own in place. */
-  findRule: (owner: object | undefined, handler: object) => Rule = declaredRule;
-
-  /** In an app whose own guards set `request.user`, only this package's guards set it too. */
-  leavesUser = false;
-
   constructor(
-    private readonly parts: {
-      calls: CallSource;
-      roles: RoleGraph;
-      policies: Policies;
-      refusals: RefusalRecorder;
-      clock: Clock;
-    },
-    /** For a handler without a decorator or a guard. */
-    public defaultAccess: Access,
+    private readonly parts: EnforcerParts,
+    private readonly app: AppRules,
   ) {}
 
   /** Returns true or throws. `fallback` applies to a handler that no decorator speaks for. */
   check(context: ExecutionContext, fallback?: Access): MaybePromise<true> {
     const rule = this.rules.get(context.getClass(), context.getHandler());
-    const access = rule.access ?? fallback ?? this.defaultAccess;
+    const access = rule.access ?? fallback ?? this.app.defaultAccess;
     // On a public route too: the call is how the stock AuthGuard('jwt') finds this app.
     const call = this.parts.calls.callFor(context);
     if (access === 'public') return true;
     if (!call) throw this.unsupported(context);
-    if (this.leavesUser) call.leaveUser(fallback === undefined);
+    if (this.app.leavesUser) call.leaveUser(fallback === undefined);
     if (call.admitted === context) return true;
     call.isEnrolment = rule.isEnrolment;
     const principal = call.authenticator.authenticate(call, access === 'optional');

@@ -105,10 +105,10 @@ export class Checkpoints {
     use: (next: Method) => unknown,
   ): Promise<void> {
     const call = httpCall(this.calls.http, request, response);
-    const [visit, before] = [new Visit(call), usersOn(request)];
-    let hasPassed = false;
     // The module's routes decide for themselves whether a user who has yet to enrol may come in.
-    visit.takesLimited = () => this.isOwnRoute(request);
+    const visit = new Visit(call, () => this.isOwnRoute(request));
+    const before = usersOn(request);
+    let hasPassed = false;
     call.ifUnauthorized?.(() => hasPassed || this.checkpoint.recordRefusal(visit));
     const finish = (error: unknown): unknown => {
       this.close(visit);

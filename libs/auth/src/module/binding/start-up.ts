@@ -4,10 +4,14 @@ import { SettingsError } from '../../common/config/settings-reader.js';
 import { toArray } from '../../common/values.js';
 import type { Recipe } from '../../guards/recipe/recipe.js';
 import { JwtAuthGuard } from '../../guards/rules/guards.js';
-import type { Policies } from '../../guards/rules/policies.js';
-import type { RuleEnforcer } from '../../guards/rules/rule-enforcer.js';
-import type { Rule } from '../../guards/rules/rule.js';
-import type { Handshakes } from '../../transports/handshakes.js';
+import {
+  type AppRules,
+  type EnforcerParts,
+  RuleEnforcer,
+} from '../../guards/rules/rule-enforcer.js';
+import type { Access, Rule } from '../../guards/rules/rule.js';
+import type { CallFinder } from '../../transports/call-finder.js';
+import { Handshakes } from '../../transports/handshakes.js';
 import { acceptEmptyBodies } from '../../transports/http/empty-bodies.js';
 import type { AppDoors } from './app-doors.js';
 import { appStrategy, rivalProblem } from './app-strategies.js';
@@ -31,10 +35,9 @@ export interface NestApp {
   adapterHost: HttpAdapterHost;
 }
 
-interface Parts extends Bindable {
-  enforcer: RuleEnforcer;
-  policies: Policies;
-  handshakes: Handshakes;
+interface Parts extends Bindable, EnforcerParts {
+  calls: CallFinder;
+  defaultDeny: boolean;
   recipe: Recipe | undefined;
   doors: AppDoors;
   coverage: CoverageOptions;
@@ -43,7 +46,10 @@ interface Parts extends Bindable {
 }
 
 /** What the module does to an app, and checks in it, at each stage of Nest's start. */
-export class StartUp {
+export class StartUp implements AppRules {
+  readonly enforcer: RuleEnforcer;
+  defaultAccess: Access;
+  leavesUser = false;
   readonly defaults: Defaults;
   /** Known once the modules are initialised. */
   coverage: Coverage = { notes: [], warnings: [] };
@@ -54,7 +60,10 @@ export class StartUp {
     private readonly nest: NestApp,
     private readonly parts: Parts,
   ) {
-    const { enforcer, recipe, doors } = parts;
+    const { recipe, doors } = parts;
+    this.enforcer = new RuleEnforcer(parts, this);
+    this.defaultAccess = parts.defaultDeny ? 'required' : 'public';
+    const access = (): Access => this.defaultAccess;
     this.defaults = {
       modules: nest.modules,
       ownGuards: recipe ? doors.guards : new Map(),
@@ -62,17 +71,18 @@ export class StartUp {
         return recipe?.strategyName ?? 'jwt';
       },
       get access() {
-        return enforcer.defaultAccess;
+        return access();
       },
       get globalGuards() {
         return recipe ? globalGuardsOf(nest.config) : [];
       },
     };
-    enforcer.findRule = (owner, handler): Rule => {
-      // A hybrid app's microservice listens before any lifecycle hook.
-      if (!this.isChecked) this.check();
-      return ruleToEnforce(owner, handler, this.defaults);
-    };
+  }
+
+  ruleFor(owner: object | undefined, handler: object): Rule {
+    // A hybrid app's microservice listens before any lifecycle hook.
+    if (!this.isChecked) this.check();
+    return ruleToEnforce(owner, handler, this.defaults);
   }
 
   /** While Nest is still making providers. */
@@ -98,12 +108,13 @@ export class StartUp {
 
   async init(): Promise<void> {
     const { modules, config } = this.nest;
-    const { enforcer, handshakes, recipe, doors, coverage } = this.parts;
+    const { calls, recipe, doors, coverage } = this.parts;
     const guards = [...this.declaredGuards(), ...globalGuardsOf(config)];
     await learnStrategies(guards);
     this.check();
     if (recipe) checkRecipe(recipe, modules, doors, guards, coverage.hasKeys);
-    guardGateways(this.defaults, enforcer, handshakes, recipe !== undefined);
+    const handshakes = new Handshakes(this.enforcer, calls);
+    guardGateways(this.defaults, this.enforcer, handshakes, recipe !== undefined);
     this.coverage = coverageOf(modules, doors, coverage);
     for (const line of this.coverage.notes) this.logger.log(line);
     for (const line of this.coverage.warnings) this.logger.warn(line);
@@ -121,15 +132,15 @@ export class StartUp {
 
   private check(): void {
     const { modules, config } = this.nest;
-    const { enforcer, policies, recipe, guardsBefore, ignoreMetadata } = this.parts;
+    const { policies, recipe, guardsBefore, ignoreMetadata } = this.parts;
     const globalGuards = globalGuardsOf(config);
     // As a global guard it means the same as defaultDeny, also where global guards do not reach.
-    if (globalGuards.some(isOurGuard)) enforcer.defaultAccess = 'required';
+    if (globalGuards.some(isOurGuard)) this.defaultAccess = 'required';
     for (const guard of globalGuards)
-      if (guard instanceof JwtAuthGuard) guard.enforcer ??= enforcer;
+      if (guard instanceof JwtAuthGuard) guard.enforcer ??= this.enforcer;
     followReplacedMethods(modules);
     exemptFromCaches(config);
-    enforcer.leavesUser = recipe !== undefined && !recipe.adopt().strategy;
+    this.leavesUser = recipe !== undefined && !recipe.adopt().strategy;
     const problems = [
       ...toArray(recipe ? undefined : appStrategy(modules)).map(rivalProblem),
       ...putFirst(config, guardsBefore),

@@ -7,6 +7,8 @@ import { Records } from '../../common/records/records.js';
 import { StoreMonitor } from '../../common/store-monitor.js';
 import { Throttle } from '../../common/throttling/throttle.js';
 import { Warnings } from '../../common/warnings.js';
+import { EventCounts } from '../../monitoring/event-counts.js';
+import { storeTimer } from '../../monitoring/metrics.js';
 import type { AuthStore } from '../../stores/auth.store.js';
 import type { Configuration } from '../configuration.js';
 
@@ -15,6 +17,8 @@ export interface BaseParts extends Configuration {
   readonly store: AuthStore;
   readonly monitor: StoreMonitor;
   readonly audit: AuditService;
+  /** They stay at zero without a `meter`. */
+  readonly eventCounts: EventCounts;
   readonly throttle: Throttle;
   readonly records: Records;
   readonly warnings: Warnings;
@@ -30,12 +34,15 @@ function sinksOf({ options, settings: { auditFile } }: Configuration): AuditSink
 
 export function baseParts(configuration: Configuration, store: AuthStore): BaseParts {
   const { options, settings, throttleRules, clock } = configuration;
-  const monitor = new StoreMonitor(clock, settings.store.timeout);
+  const { meter, waitUntil } = options;
+  const monitor = new StoreMonitor(clock, settings.store.timeout, meter && storeTimer(meter));
+  const [pending, eventCounts] = [new PendingWork(waitUntil), new EventCounts()];
   return {
     ...configuration,
     store,
     monitor,
-    audit: new AuditService(sinksOf(configuration), clock, new PendingWork(options.waitUntil)),
+    audit: new AuditService(sinksOf(configuration), clock, pending, meter && eventCounts),
+    eventCounts,
     throttle: new Throttle(store, monitor, throttleRules),
     records: new Records(store.records, monitor, settings.dataKeys),
     warnings: new Warnings(),

@@ -21,8 +21,7 @@ const LEAVE_REPLICA_EVERY = 5 * SECOND;
  */
 export class RevocationMirror {
   readonly table: RevocationTable;
-  /** Called after entries have been added. */
-  onChange: (() => void) | undefined;
+  private readonly listeners: (() => void)[] = [];
   private readonly view: RevocationView;
   private readonly freshness: Freshness;
   private failing = false;
@@ -33,7 +32,7 @@ export class RevocationMirror {
   private leftReplicaAt = -Infinity;
 
   constructor(private readonly parts: ViewParts) {
-    this.view = new RevocationView(parts, () => this.onChange?.());
+    this.view = new RevocationView(parts, () => this.listeners.forEach((listener) => listener()));
     this.table = this.view.table;
     this.freshness = new Freshness(parts.settings.store, parts.clock, () =>
       parts.store.reconnect?.(),
@@ -68,6 +67,11 @@ export class RevocationMirror {
   /** How many milliseconds the table may be behind the store. */
   get age(): number {
     return this.freshness.age;
+  }
+
+  /** `listener` runs after entries have been added. */
+  onChange(listener: () => void): void {
+    this.listeners.push(listener);
   }
 
   /** Loads the whole log, or throws. */
