@@ -10,11 +10,8 @@ import { activeTraceId } from './trace.js';
 const FLUSH_TIMEOUT = 3000;
 
 export class AuditService {
-  /** Sees each event at once, before any sink can drop it. @internal */
-  onRecord: ((event: AuditEvent) => void) | undefined;
   private readonly logger = new Logger('AuthAudit');
   private readonly queues: Set<SinkQueue>;
-  private last = { now: NaN, text: '' };
 
   /** @internal */
   constructor(
@@ -22,6 +19,8 @@ export class AuditService {
     private readonly clock: Clock,
     /** Whatever ends in an event is added here. @internal */
     readonly pending = new PendingWork(),
+    /** Sees each event at once, before any sink can drop it. */
+    private readonly counter?: { add(event: AuditEvent): void },
   ) {
     this.queues = new Set(sinks.map((sink) => new SinkQueue(sink, clock)));
   }
@@ -35,7 +34,7 @@ export class AuditService {
   record(fields: Partial<AuditEvent> & { type: string }, info?: RequestInfo): void {
     const event: AuditEvent = {
       type: fields.type,
-      time: this.timeNow(),
+      time: isoTime(this.clock.now()),
       outcome: 'success',
     };
     const about = info as Partial<AuditEvent> | undefined;
@@ -44,7 +43,7 @@ export class AuditService {
     const traceId = event.traceId ?? activeTraceId();
     if (traceId !== undefined) event.traceId = traceId;
     Object.freeze(event);
-    this.onRecord?.(event);
+    this.counter?.add(event);
     for (const queue of this.queues) queue.push(event);
     if (this.pending.isWatched) this.pending.add(this.drained());
   }
@@ -70,12 +69,6 @@ export class AuditService {
     await this.drained().catch(() =>
       this.logger.warn('An audit sink did not finish in time; its queued events may be lost.'),
     );
-  }
-
-  private timeNow(): string {
-    const now = this.clock.now();
-    if (now !== this.last.now) this.last = { now, text: isoTime(now) };
-    return this.last.text;
   }
 
   private drained(): Promise<unknown> {
