@@ -1,7 +1,10 @@
 import { type ChildProcess, spawn, type SpawnOptions } from 'node:child_process';
 import { once } from 'node:events';
 import { resolve } from 'node:path';
+import { bundled } from './bundled.js';
 import { later, SECRET, until } from './tools.js';
+
+const CLI = 'dist/esm/cli/main.js';
 
 export async function kill(child: ChildProcess) {
   if (child.exitCode !== null || child.signalCode !== null) return;
@@ -31,7 +34,10 @@ export async function startProgram(
 }
 
 export async function startInstance(env: Record<string, string>) {
-  const program = await startProgram('test/support/instance.mjs', { JWT_SECRET: SECRET, ...env });
+  const program = await startProgram(await bundled('test/support/instance.mjs'), {
+    JWT_SECRET: SECRET,
+    ...env,
+  });
   const call = async (method: string, path: string, token?: string, body?: object) => {
     const headers = {
       ...(token && { authorization: `Bearer ${token}` }),
@@ -59,7 +65,9 @@ export async function runCli(
   args: string[],
   { env = {}, cwd = '.', input = '' as string | Buffer } = {},
 ) {
-  const child = spawn(process.execPath, [resolve('dist/esm/cli/main.js'), ...args], {
+  // A module of options may import the package, and must get the copy that the command uses.
+  const program = args.includes('--options') ? resolve(CLI) : await bundled(CLI);
+  const child = spawn(process.execPath, [program, ...args], {
     cwd,
     env: { PATH: process.env.PATH, ...env },
   });
