@@ -34,6 +34,7 @@ export type { IssuedTokens } from './sessions/session-tokens.js';
 export { type SessionInfo, TokenService } from './sessions/token.service.js';
 
 export { AccountService } from './accounts/account.service.js';
+export type { SignUp } from './accounts/account-hooks.js';
 export type { AccountMessage, RemovalNotice } from './accounts/outbox.js';
 export type { Account } from './accounts/users/account.js';
 export type { LoginResult } from './accounts/login/gate.js';

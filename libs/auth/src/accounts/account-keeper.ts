@@ -1,8 +1,10 @@
+import { appFault } from '../common/app-fault.js';
 import type { RequestInfo } from '../common/audit/audit-event.js';
 import type { AuditService } from '../common/audit/audit.service.js';
 import { AuthError, invalidRequest } from '../common/auth-error.js';
 import type { IdInput } from '../common/principal.js';
 import type { StoreMonitor } from '../common/store-monitor.js';
+import { callApp } from '../common/timeout.js';
 import { keepTrying } from '../common/undo.js';
 import { checkedId, checkedNames, type RolesInput } from '../sessions/grant.js';
 import type { RevocationMirror } from '../tokens/revocation/revocation-mirror.js';
@@ -13,18 +15,20 @@ import type { AddressBook } from './address-book.js';
 import type { Credentials } from './login/credentials.js';
 import type { SignInGate } from './login/gate.js';
 import type { Voiding } from './login/voiding.js';
-import type { NewUsers } from './new-users.js';
+import type { Newcomer, NewUsers } from './new-users.js';
 import { bcryptCostFor, checkFitsHash, parseHash } from './passwords/hash-options.js';
 import type { PasswordHasher } from './passwords/password-hasher.js';
 import { parseNewPassword } from './passwords/password-rules.js';
 import type { AccountStore } from './users/account.store.js';
 import type { DirectoryClient } from './users/directory-client.js';
 import { type Login, parseEmail } from './users/logins.js';
+import { parseName } from './users/names.js';
 import type { KnownUser } from './users/read-user.js';
 import type { UserChanges } from './users/user-directory.js';
 
 export interface NewAccount {
   email: string;
+  name?: string;
   /** Without this or `passwordHash`, the account has no password. */
   password?: string;
   /** A hash made elsewhere, in place of `password`. */
@@ -55,10 +59,11 @@ export class AccountKeeper {
   ) {}
 
   /** Rejects unless `add` could take this account, if its address is free. */
-  async check({ email, password, passwordHash }: NewAccount): Promise<Login> {
+  async check({ email, name, password, passwordHash }: NewAccount): Promise<Login> {
     const { users, options } = this.parts;
     await users.require('create');
     const login = parseEmail(email);
+    parseName(name);
     if (password !== undefined && passwordHash !== undefined)
       throw invalidRequest('Give a password or a password hash, not both.');
     if (passwordHash !== undefined) parseHash(passwordHash, options);
@@ -67,7 +72,12 @@ export class AccountKeeper {
     return login;
   }
 
-  async add(login: Login, account: NewAccount, info?: RequestInfo): Promise<KnownUser> {
+  async add(
+    login: Login,
+    account: NewAccount,
+    info?: RequestInfo,
+    signUp?: Newcomer['signUp'],
+  ): Promise<KnownUser> {
     const { newUsers, hasher, options } = this.parts;
     const roles = checkedNames(account.roles, 'Roles');
     const passwordHash =
@@ -75,7 +85,11 @@ export class AccountKeeper {
         ? (account.passwordHash ?? '')
         : await hasher.hash(account.password, bcryptCostFor(options));
     const emailVerified = account.emailVerified === true;
-    const user = await newUsers.add(login, { passwordHash, roles, emailVerified }, info);
+    const user = await newUsers.add(
+      login,
+      { passwordHash, roles, emailVerified, name: parseName(account.name), signUp },
+      info,
+    );
     if (user) return user;
     throw new AuthError('account_exists');
   }
@@ -106,6 +120,20 @@ export class AccountKeeper {
     const sparesKeys = !changes.disabled;
     if (changes.disabled !== false) await revoker.user(subject, { reason: type, info, sparesKeys });
     audit.record({ type, subject, roles: changes.roles?.join(' ') }, info);
+  }
+
+  async rename(userId: IdInput, given: unknown, info?: RequestInfo): Promise<KnownUser> {
+    const { users, audit } = this.parts;
+    if (given === undefined) throw invalidRequest('Give the "name", or null to remove it.');
+    const [name, { id }] = [parseName(given), await this.existing(userId)];
+    await users.update(id, { name: name ?? '' });
+    const user = await this.existing(id);
+    if (Boolean(user.name) !== Boolean(name))
+      throw appFault(
+        `The ${users.isAppsOwn ? '"users" directory' : 'store'} did not keep a user's "name".`,
+      );
+    audit.record({ type: 'account.renamed', subject: id }, info);
+    return user;
   }
 
   async move(
@@ -143,7 +171,11 @@ export class AccountKeeper {
       : await this.existing(id);
     const aliases = await revoker.aliasesOf(id);
     // The directory comes first, since it may refuse, as over a foreign key.
-    if (user) await credentials.removing(id, undefined, () => users.delete(id));
+    if (user)
+      await credentials.removing(id, undefined, async () => {
+        await callApp('accounts.beforeDelete', () => this.parts.options.beforeDelete?.(id));
+        await users.delete(id);
+      });
     audit.record({ type: 'account.deleted', subject: id }, info);
     const cleanUp = (): Promise<void> =>
       voiding.all({ user: { id }, reason: 'account.deleted', info }, async () => {

@@ -1,10 +1,12 @@
 import type { SettingsReader } from '../common/config/settings-reader.js';
 import type { RoleInput } from '../common/principal.js';
+import { isProtected, parseUrl } from '../common/urls.js';
 import { checkedNames } from '../sessions/grant.js';
+import { type AccountHooks, HOOKS } from './account-hooks.js';
 import type { Deliver, RemovalNotice } from './outbox.js';
 import { LOWEST_MIN_PASSWORD_LENGTH, type PasswordOptions } from './passwords/password-rules.js';
 
-export interface AccountOptions extends PasswordOptions {
+export interface AccountOptions extends PasswordOptions, AccountHooks {
   /** Sends a one-time token or a notice. Without it, those routes answer 404. */
   deliver?: Deliver;
   /** No login until the address is verified. */
@@ -19,23 +21,37 @@ export interface AccountOptions extends PasswordOptions {
   defaultRoles?: RoleInput[];
 }
 
-export function checkAccountOptions(options: AccountOptions, reader: SettingsReader): void {
+export function checkAccountOptions(
+  options: AccountOptions,
+  canSendMail: boolean,
+  reader: SettingsReader,
+): void {
   reader.attempt('accounts.defaultRoles', () => checkedNames(options.defaultRoles, 'is wrong: it'));
   const { upgradeHashes = false, hashWith = 'argon2id' } = options;
   if (typeof upgradeHashes !== 'boolean')
     reader.problem('accounts.upgradeHashes', 'must be true or false.');
-  for (const name of ['verificationNeedsLogin', 'credentialsNeedVerifiedEmail'] as const)
+  for (const name of [
+    'verificationNeedsLogin',
+    'credentialsNeedVerifiedEmail',
+    'rejectObviousPasswords',
+  ] as const)
     if (typeof (options[name] ?? false) !== 'boolean')
       reader.problem(`accounts.${name}`, 'must be true or false.');
-  if (options.notifyRemoval !== undefined && typeof options.notifyRemoval !== 'function')
-    reader.problem('accounts.notifyRemoval', 'must be a function.');
-  if (options.credentialsNeedVerifiedEmail && !options.deliver)
+  for (const name of [...HOOKS, 'notifyRemoval', 'verifyHash'] as const)
+    if (options[name] !== undefined && typeof options[name] !== 'function')
+      reader.problem(`accounts.${name}`, 'must be a function.');
+  const { rejectBreachedPasswords: breaches = false } = options;
+  const url = typeof breaches === 'boolean' || parseUrl(breaches?.url);
+  if (url !== true && !(url && isProtected(url) && url.href === url.origin + url.pathname))
+    reader.problem(
+      'accounts.rejectBreachedPasswords',
+      'must be true, false or { url }, with an https URL to which five hex digits are added.',
+    );
+  if (options.credentialsNeedVerifiedEmail && !canSendMail)
     reader.problem(
       'accounts.credentialsNeedVerifiedEmail',
-      'needs accounts.deliver, or nobody could verify an address.',
+      'needs accounts.deliver or mail(), or nobody could verify an address.',
     );
-  if (options.verifyHash !== undefined && typeof options.verifyHash !== 'function')
-    reader.problem('accounts.verifyHash', 'must be a function.');
   if (!['argon2id', 'bcrypt'].includes(hashWith))
     reader.problem('accounts.hashWith', 'must be "argon2id" or "bcrypt".');
   if (upgradeHashes && hashWith === 'bcrypt')
@@ -43,10 +59,10 @@ export function checkAccountOptions(options: AccountOptions, reader: SettingsRea
       'accounts.upgradeHashes',
       'would write Argon2 hashes, but accounts.hashWith is "bcrypt". Remove one.',
     );
-  if (options.requireVerifiedEmail && !options.deliver) {
+  if (options.requireVerifiedEmail && !canSendMail) {
     reader.problem(
       'accounts.requireVerifiedEmail',
-      'needs accounts.deliver, or nobody could ever log in.',
+      'needs accounts.deliver or mail(), or nobody could ever log in.',
     );
   }
   if (

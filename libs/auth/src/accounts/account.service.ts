@@ -85,17 +85,19 @@ export class AccountService {
     email: string,
     password: string,
     info?: RequestInfo,
+    { name, fields = {} }: { name?: string; fields?: Record<string, unknown> } = {},
   ): Promise<LoginResult | { user: Account }> {
     const { refusals, throttle, options, outbox, login, guesses, keeper } = this.parts;
     return refusals.recording('register', info, async () => {
       await throttle.spend('signUpPerAddress', networkOf(info?.ip));
       // First, so that attempts which could never succeed cannot block the address for its owner.
-      const address = await keeper.check({ email, password: parsePassword(password) });
+      const address = await keeper.check({ email, name, password: parsePassword(password) });
       await throttle.spend('signUpPerAccount', address.normal);
       const user = await keeper.add(
         address,
-        { email, password, roles: options.defaultRoles },
+        { email, name, password, roles: options.defaultRoles },
         info,
+        { way: 'password', fields },
       );
       await guesses.welcome(address.normal, user.id, info?.ip);
       if (outbox.isEnabled && (await this.parts.users.can('update')))
@@ -106,7 +108,7 @@ export class AccountService {
     });
   }
 
-  /** For administrators and seed scripts: any roles, no throttle, no message, no session. */
+  /** For administrators and seed scripts: any roles, no throttle, no hooks, no message, no session. */
   async create(account: NewAccount, info?: RequestInfo): Promise<Account> {
     const { keeper } = this.parts;
     return accountOf(await keeper.add(await keeper.check(account), account, info));
@@ -171,6 +173,11 @@ export class AccountService {
       const userId = proof.userId === undefined ? undefined : checkedId(proof.userId);
       return this.parts.emails.verify(token, { userId, password: proof.password }, info);
     });
+  }
+
+  /** Null or empty text removes the name. */
+  async setName(userId: IdInput, name: string | null, info?: RequestInfo): Promise<Account> {
+    return accountOf(await this.parts.keeper.rename(userId, name, info));
   }
 
   /** Ends the user's sessions, since their tokens carry the old roles. */

@@ -6,7 +6,7 @@ import type { AccountKeeper } from './account-keeper.js';
 import type { AccountOptions } from './account-options.js';
 import type { Voiding } from './login/voiding.js';
 import { invalidLink, type OneTimeTokens } from './one-time-tokens.js';
-import type { Outbox } from './outbox.js';
+import { addressee, type Outbox } from './outbox.js';
 import type { PasswordLogin } from './password-login.js';
 import type { DirectoryClient } from './users/directory-client.js';
 import { type Login, parseEmail, storedSpelling } from './users/logins.js';
@@ -63,7 +63,7 @@ export class EmailChanges {
         const holder = await users.findByLogin(address);
         if (holder && holder.id !== user.id) return undefined;
         const issued = await oneTimeTokens.issue('email-change', user, JSON.stringify(pending));
-        return { email, userId: user.id, ...issued };
+        return { email, ...addressee(user), ...issued };
       },
       info,
     );

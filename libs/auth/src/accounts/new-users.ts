@@ -1,13 +1,17 @@
 import type { RequestInfo } from '../common/audit/audit-event.js';
 import type { AuditService } from '../common/audit/audit.service.js';
 import { type Clock, SECOND } from '../common/clock.js';
+import { callApp } from '../common/timeout.js';
 import { keepTrying, undoing } from '../common/undo.js';
+import { isRecord } from '../common/values.js';
 import type { RevocationMirror } from '../tokens/revocation/revocation-mirror.js';
 import type { Revoker } from '../tokens/revocation/revoker.js';
 import type { SecurityWrites } from '../tokens/revocation/security-writes.js';
+import type { AccountHooks } from './account-hooks.js';
 import type { AddressBook } from './address-book.js';
 import type { SignInGate } from './login/gate.js';
 import type { Voiding } from './login/voiding.js';
+import { accountOf } from './users/account.js';
 import type { DirectoryClient } from './users/directory-client.js';
 import type { Login } from './users/logins.js';
 import type { KnownUser } from './users/read-user.js';
@@ -16,8 +20,11 @@ export interface Newcomer {
   passwordHash: string;
   roles: string[];
   emailVerified: boolean;
+  name?: string;
   /** The social provider, for the audit event. */
   provider?: string;
+  /** For the sign-up hooks. An account that an operator creates has none, and they are not called. */
+  signUp?: { way: string; fields?: Record<string, unknown> };
 }
 
 /** The one step that makes a user, whichever way they sign up. */
@@ -35,24 +42,59 @@ export class NewUsers {
       /** The app has tokens of its own, of which the store knows nothing. */
       signsOwnTokens: boolean;
       audit: AuditService;
+      options: AccountHooks;
     },
   ) {}
 
   /** Undefined if the address is taken. */
   async add(
     login: Login,
-    { passwordHash, roles, emailVerified, provider }: Newcomer,
+    { passwordHash, roles, emailVerified, name, provider, signUp }: Newcomer,
     info: RequestInfo | undefined,
   ): Promise<KnownUser | undefined> {
-    const { users, addresses, audit } = this.parts;
-    const made = await addresses.take(login, undefined, (email) =>
-      users.create({ email, passwordHash, roles, emailVerified }),
-    );
+    const { users, addresses, audit, options } = this.parts;
+    const made = await addresses.take(login, undefined, async (email) => {
+      const named = { email, ...(name && { name }) };
+      const fields =
+        signUp &&
+        (await callApp('accounts.beforeSignUp', () =>
+          options.beforeSignUp?.({ ...named, fields: {}, ...signUp }, info ?? {}),
+        ));
+      return users.create({
+        ...named,
+        passwordHash,
+        roles,
+        emailVerified,
+        ...(isRecord(fields) && { fields }),
+      });
+    });
     if (!made) return undefined;
     const user = users.isAppsOwn ? await this.startAfresh(made, info) : made;
     const subject = user.id;
     audit.record({ type: 'account.created', subject, roles: roles.join(' '), provider }, info);
+    if (signUp) await this.afterSignUp(user, info);
     return user;
+  }
+
+  /** The app's own rows may depend on it, so an account for which it failed goes again. */
+  private async afterSignUp(user: KnownUser, info: RequestInfo | undefined): Promise<void> {
+    const { users, voiding, audit, options, mirror } = this.parts;
+    const [{ id }, reason] = [user, 'sign_up_failed'];
+    const remove = async (): Promise<void> => {
+      // The id may be another user's by now.
+      if ((await users.findById(id))?.email !== user.email) return;
+      await users.delete(id);
+      audit.record({ type: 'account.deleted', subject: id, reason }, info);
+      // Its password has opened it while the hook ran.
+      await voiding.all({ user: { id }, reason, info });
+    };
+    try {
+      await callApp('accounts.afterSignUp', () => options.afterSignUp?.(accountOf(user)));
+    } catch (error) {
+      if (await users.can('deleteAccount'))
+        await remove().catch(() => keepTrying(remove, () => mirror.isFollowing));
+      throw error;
+    }
   }
 
   /** A database may give the id of a user whom the app deleted by itself. If this fails, the new row goes again. */

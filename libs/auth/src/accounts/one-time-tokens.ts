@@ -15,6 +15,8 @@ const LIFETIMES = {
   'email-change': HOUR,
 };
 export type Purpose = keyof typeof LIFETIMES;
+/** In place of a binding, which no user matches: a second visit to the link is told that it is done. */
+const VERIFIED = 'verified';
 const MAX_TOKEN_LENGTH = 2048;
 const RANDOM_BYTES = 32;
 const RANDOM_LENGTH = 43;
@@ -26,10 +28,10 @@ function bindingOf(purpose: Purpose, user: User): string {
   );
 }
 
-export function invalidLink(): AuthError {
+export function invalidLink(reason = 'one_time_token_invalid'): AuthError {
   return new AuthError('invalid_request', {
     message: 'This link is not valid, was already used or has expired.',
-    reason: 'one_time_token_invalid',
+    reason,
   });
 }
 
@@ -74,16 +76,22 @@ export class OneTimeTokens {
     const key = digest(`${purpose} ${token}`);
     const ticket = await this.monitor.call(() => this.store.consumeTicket(key));
     if (!ticket || this.monitor.now() >= ticket.expiresAt) throw refusal;
+    const save = (binding: string): Promise<void> =>
+      this.monitor.call(() =>
+        this.store.saveTicket(key, { ...ticket, binding }, this.monitor.now()),
+      );
     let { binding } = ticket;
     try {
+      if (binding === VERIFIED) throw invalidLink('already_verified');
       const user = await this.users.findWithHash(ticket.userId);
       if (!user || user.disabled || bindingOf(purpose, user) !== ticket.binding) throw refusal;
       const cargo = Buffer.from(token.slice(RANDOM_LENGTH), 'base64url').toString();
-      return await use(user, cargo, (changed) => (binding = bindingOf(purpose, changed)));
+      const result = await use(user, cargo, (changed) => (binding = bindingOf(purpose, changed)));
+      if (purpose === 'email-verification') await save(VERIFIED).catch(() => undefined);
+      return result;
     } catch (error) {
-      const again = isRefusal(error) ? ticket : { ...ticket, binding };
       if (!(error instanceof AuthError && error.reason === refusal.reason))
-        await this.monitor.call(() => this.store.saveTicket(key, again, this.monitor.now()));
+        await save(isRefusal(error) ? ticket.binding : binding);
       throw error;
     }
   }

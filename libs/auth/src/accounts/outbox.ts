@@ -7,7 +7,8 @@ import type { StoreMonitor } from '../common/store-monitor.js';
 import { withTimeout } from '../common/timeout.js';
 import { originOf } from '../common/values.js';
 import type { OneTimeTokens, Purpose } from './one-time-tokens.js';
-import type { User } from './users/user-directory.js';
+import type { DirectoryClient } from './users/directory-client.js';
+import type { KnownUser } from './users/read-user.js';
 
 export interface AccountMessage {
   /** The last two are notices to the old address, and their `token` is empty. */
@@ -21,6 +22,8 @@ export interface AccountMessage {
   /** The address on the account, never the one that was typed. With `email-change`, the new one. */
   email: string;
   userId: string;
+  /** The user's own text. Whoever signs up chooses both it and the address, so keep it out of mail to an unverified one. */
+  name?: string;
   /** Put it in a link to your own page. Build that link from your settings, not from the Host header. */
   token: string;
   /** With `login`: six digits to type, in place of the link. */
@@ -38,10 +41,40 @@ export interface RemovalNotice {
   removed: string[];
 }
 
+/** Tells a user of a change to what opens their account. */
+export interface AccountNotice {
+  change:
+    | 'password-changed'
+    | 'factor-added'
+    | 'factor-removed'
+    | 'recovery-codes-renewed'
+    | 'recovery-code-used'
+    | 'credentials-removed';
+  email: string;
+  userId: string;
+  name?: string;
+  /** The factors or credentials concerned, as in `RemovalNotice`. */
+  items: string[];
+}
+
+/** What sends the outbox's mail. An `AuthError` from it puts its `detail` in the audit event. */
+export interface Mailer {
+  deliver?(message: AccountMessage): unknown;
+  notify?(notice: AccountNotice): unknown;
+  /** For one message, with any retries. Default 30 seconds. */
+  readonly timeout?: number;
+}
+
 /** All but the purpose; or nothing, to send nothing. */
 type Compose = () => Promise<Omit<AccountMessage, 'purpose'> | undefined>;
 
 export type Deliver = (message: AccountMessage) => unknown;
+
+type Addressee = Pick<KnownUser, 'id' | 'email' | 'name'>;
+
+export function addressee({ id, name }: Addressee): Pick<AccountMessage, 'userId' | 'name'> {
+  return { userId: id, ...(name && { name }) };
+}
 
 const MAX_PENDING = 1000;
 const DELIVERY_TIMEOUT = 30 * SECOND;
@@ -51,14 +84,18 @@ export class Outbox {
   private readonly pending = new Set<Promise<void>>();
 
   constructor(
-    private readonly tokens: OneTimeTokens,
-    private readonly audit: AuditService,
-    private readonly monitor: StoreMonitor,
-    private readonly deliver: Deliver | undefined,
+    private readonly parts: {
+      oneTimeTokens: OneTimeTokens;
+      users: DirectoryClient;
+      audit: AuditService;
+      monitor: StoreMonitor;
+      mailer: Mailer;
+      notifyRemoval: ((notice: RemovalNotice) => unknown) | undefined;
+    },
   ) {}
 
   get isEnabled(): boolean {
-    return this.deliver !== undefined;
+    return this.parts.mailer.deliver !== undefined;
   }
 
   require(): void {
@@ -69,14 +106,14 @@ export class Outbox {
   }
 
   /** A message with a one-time token. */
-  send(purpose: Purpose, findUser: () => Promise<User | undefined>, info?: RequestInfo): void {
+  send(purpose: Purpose, findUser: () => Promise<KnownUser | undefined>, info?: RequestInfo): void {
     const compose: Compose = async () => {
       const user = await findUser();
       if (!user || user.disabled || (purpose === 'email-verification' && user.emailVerified))
         return undefined;
       if (!user.email) return void this.failed(purpose, 'the user has no "email" field', info);
-      const issued = await this.tokens.issue(purpose, user);
-      return { email: user.email, userId: String(user.id), ...issued };
+      const issued = await this.parts.oneTimeTokens.issue(purpose, user);
+      return { email: user.email, ...addressee(user), ...issued };
     };
     this.post(purpose, compose, info);
   }
@@ -84,14 +121,39 @@ export class Outbox {
   /** A message without a token, to the address that the user has. */
   notify(
     purpose: AccountMessage['purpose'],
-    { id, email }: Pick<User, 'id' | 'email'>,
+    user: Addressee,
     about: Pick<AccountMessage, 'newEmail'>,
     info?: RequestInfo,
   ): void {
-    if (!email) return;
-    const expiresAt = new Date(this.monitor.now());
-    const notice = { email, userId: String(id), ...about, token: '', expiresAt };
+    if (!user.email) return;
+    const expiresAt = new Date(this.parts.monitor.now());
+    const notice = { email: user.email, ...addressee(user), ...about, token: '', expiresAt };
     this.post(purpose, () => Promise.resolve(notice), info);
+  }
+
+  /** For a change that the user made, as far as we know. An unverified address may be a stranger's, and hears nothing. */
+  tell(id: string, change: AccountNotice['change'], items: string[], info?: RequestInfo): void {
+    const { users, mailer } = this.parts;
+    const deliver = async (): Promise<string | undefined> => {
+      const user = await users.findById(id);
+      if (!user?.email || user.emailVerified === false) return undefined;
+      await mailer.notify?.({ change, email: user.email, ...addressee(user), items });
+      return id;
+    };
+    if (mailer.notify) this.queue(change, deliver, info);
+  }
+
+  /** For credentials that the user did not remove one by one. */
+  tellOfRemoval({ id: userId, email }: Addressee, removed: string[], info?: RequestInfo): void {
+    const { mailer, notifyRemoval } = this.parts;
+    if (!email || !(notifyRemoval ?? mailer.notify)) return;
+    const deliver = async (): Promise<string> => {
+      await (notifyRemoval
+        ? notifyRemoval({ email, userId, removed })
+        : mailer.notify?.({ change: 'credentials-removed', email, userId, items: removed }));
+      return userId;
+    };
+    this.queue('removal-notice', deliver, info);
   }
 
   post(purpose: AccountMessage['purpose'], compose: Compose, info?: RequestInfo): void {
@@ -99,14 +161,18 @@ export class Outbox {
   }
 
   /** `deliver` gives the id of the user to whom it has sent something. */
-  queue(purpose: string, deliver: () => Promise<string | undefined>, info?: RequestInfo): void {
+  private queue(
+    purpose: string,
+    deliver: () => Promise<string | undefined>,
+    info?: RequestInfo,
+  ): void {
     if (this.pending.size >= MAX_PENDING)
       return this.failed(purpose, 'too many messages are waiting', info);
     const job = new Promise((resolve) => setImmediate(resolve))
-      .then(() => withTimeout(deliver(), DELIVERY_TIMEOUT))
+      .then(() => withTimeout(deliver(), this.parts.mailer.timeout ?? DELIVERY_TIMEOUT))
       .then((subject) => {
         if (subject !== undefined)
-          this.audit.record({ type: 'message.sent', purpose, subject }, info);
+          this.parts.audit.record({ type: 'message.sent', purpose, subject }, info);
       })
       .catch((error: unknown) =>
         this.failed(
@@ -117,7 +183,7 @@ export class Outbox {
       )
       .finally(() => this.pending.delete(job));
     this.pending.add(job);
-    this.audit.pending.add(job);
+    this.parts.audit.pending.add(job);
   }
 
   async flush(): Promise<void> {
@@ -131,11 +197,11 @@ export class Outbox {
     compose: Compose,
   ): Promise<string | undefined> {
     const message = await compose();
-    if (message) await this.deliver?.({ purpose, ...message });
+    if (message) await this.parts.mailer.deliver?.({ purpose, ...message });
     return message?.userId;
   }
 
   private failed(purpose: string, detail: string, info?: RequestInfo): void {
-    this.audit.record({ type: 'message.failed', outcome: 'failure', purpose, detail }, info);
+    this.parts.audit.record({ type: 'message.failed', outcome: 'failure', purpose, detail }, info);
   }
 }

@@ -10,6 +10,7 @@ import type { RevocationCause, Revoker } from '../tokens/revocation/revoker.js';
 import type { Owner } from './login/credentials.js';
 import type { Voiding } from './login/voiding.js';
 import type { OneTimeTokens } from './one-time-tokens.js';
+import type { Outbox } from './outbox.js';
 import type { PasswordLogin } from './password-login.js';
 import type { GuessLimiter } from './passwords/guess-limiter.js';
 import { bcryptCostFor, checkFitsHash } from './passwords/hash-options.js';
@@ -39,6 +40,7 @@ export class PasswordChanges {
       sessions: Sessions;
       voiding: Voiding;
       audit: AuditService;
+      outbox: Outbox;
       options: PasswordOptions;
     },
   ) {}
@@ -117,7 +119,7 @@ export class PasswordChanges {
     info: RequestInfo | undefined,
     write?: () => Promise<void>,
   ): Promise<void> {
-    const { users, voiding, guesses } = this.parts;
+    const { users, voiding, guesses, outbox } = this.parts;
     const removal = { user, reason: RESET, info };
     // A stranger may have made an account with an unproven address, and added ways into it.
     if (user.emailVerified === false) await voiding.all(removal, write);
@@ -130,6 +132,7 @@ export class PasswordChanges {
     if (!user.emailVerified && (await users.can('update')))
       await users.update(user.id, { emailVerified: true });
     if (user.email) await guesses.welcome(parseLogin(user.email).normal, user.id, info?.ip);
+    outbox.tell(user.id, 'password-changed', [], info);
   }
 
   private async newHash(user: KnownUser, password: unknown): Promise<string> {
@@ -153,6 +156,7 @@ export class PasswordChanges {
       async () => {
         await write();
         this.parts.audit.record({ type, subject, sessionId }, info);
+        this.parts.outbox.tell(subject, 'password-changed', [], info);
       },
     );
   }

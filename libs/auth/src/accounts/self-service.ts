@@ -1,6 +1,7 @@
 import { networkOf } from '../common/addresses.js';
 import type { RequestInfo } from '../common/audit/audit-event.js';
 import type { RefusalRecorder } from '../common/audit/refusal-recorder.js';
+import { AuthError } from '../common/auth-error.js';
 import type { Throttle } from '../common/throttling/throttle.js';
 import type { VerifiedToken } from '../tokens/verified-token.js';
 import type { AccountKeeper } from './account-keeper.js';
@@ -9,6 +10,8 @@ import type { Credentials, Owner } from './login/credentials.js';
 import type { Outbox } from './outbox.js';
 import type { PasswordChanges } from './password-changes.js';
 import type { PasswordLogin } from './password-login.js';
+import { sessionToStepUp } from './step-up.js';
+import { type Account, accountOf } from './users/account.js';
 import type { DirectoryClient } from './users/directory-client.js';
 import { parseEmail } from './users/logins.js';
 
@@ -27,6 +30,25 @@ export class SelfService {
       refusals: RefusalRecorder;
     },
   ) {}
+
+  async show(caller: VerifiedToken): Promise<Account & { hasPassword: boolean }> {
+    const isOurs = !caller.minted && !caller.issuer;
+    const user = isOurs && (await this.parts.users.findWithHash(caller.principal.id));
+    if (!user) throw new AuthError('not_found', { message: 'There is no such user.' });
+    return { ...accountOf(user), hasPassword: Boolean(user.passwordHash) };
+  }
+
+  rename(caller: VerifiedToken, name: unknown, info?: RequestInfo): Promise<Account> {
+    const { refusals, throttle, keeper } = this.parts;
+    const { id } = caller.principal;
+    return refusals.recording('account-rename', info, async () => {
+      // A minted token's subject, or another issuer's, may equal a user's id by chance.
+      sessionToStepUp(caller);
+      await throttle.spend('credentialChangePerAccount', `name ${id}`);
+      await keeper.rename(id, name, info);
+      return this.show(caller);
+    });
+  }
 
   delete(caller: VerifiedToken, password: unknown, info?: RequestInfo): Promise<void> {
     const { refusals, users, keeper } = this.parts;

@@ -22,11 +22,30 @@ const ANSWERS = {
 
 export type AuthErrorCode = keyof typeof ANSWERS;
 
+/** The causes that a client is told, by their names in audit events. None says more than its message does. */
+const TOLD = {
+  email_unverified: 'email_unverified',
+  already_verified: 'already_verified',
+  challenge_invalid: 'challenge_expired',
+  one_time_token_invalid: 'link_expired',
+  account_not_proven: 'login_needed',
+  password_too_short: 'password_too_short',
+  password_too_easy: 'password_too_easy',
+  password_breached: 'password_breached',
+  name_invalid: 'name_invalid',
+  email_invalid: 'email_invalid',
+  captcha_failed: 'captcha_failed',
+  last_way_in: 'last_login_method',
+  last_admin: 'last_admin',
+} as const;
+
 export interface AuthErrorBody {
   statusCode: number;
   error: string;
   message: string;
   errorCode: AuthErrorCode;
+  /** Where a page can act on more than the code. Later releases may add values. */
+  reason?: (typeof TOLD)[keyof typeof TOLD] | (string & {});
   /** With `second_factor_required`: what to send back with the factor, and the factors to choose from. */
   challenge?: string;
   factors?: string[];
@@ -38,7 +57,7 @@ export interface AuthErrorBody {
 export interface AuthErrorDetails {
   /** Replaces the fixed text that the client sees. */
   message?: string;
-  /** The cause as a short name, for the audit event. Never sent to the client. */
+  /** The cause as a short name, for the audit event. Only a few of the module's own are sent to the client. */
   reason?: string;
   /** The cause as a sentence, for the audit event. Never sent to the client. */
   detail?: string;
@@ -64,12 +83,14 @@ export class AuthError extends HttpException {
     const [statusCode, fixedText] = ANSWERS[code];
     const message = details.message ?? fixedText;
     const error = STATUS_CODES[statusCode];
+    const { reason = code } = details;
+    const told = Object.hasOwn(TOLD, reason) && { reason: TOLD[reason as keyof typeof TOLD] };
     // Anyone can cause these by the thousand, and a stack costs more than the rest of the refusal.
     const { stackTraceLimit } = Error;
     if (code.startsWith('token_')) Reflect.set(Error, 'stackTraceLimit', 0);
-    super({ statusCode, error, message, errorCode: code, ...details.body }, statusCode);
+    super({ statusCode, error, message, errorCode: code, ...told, ...details.body }, statusCode);
     Reflect.set(Error, 'stackTraceLimit', stackTraceLimit);
-    this.reason = details.reason ?? code;
+    this.reason = reason;
   }
 
   override getResponse(): AuthErrorBody {
@@ -91,8 +112,8 @@ export function invalidToken(reason: string, detail: string): AuthError {
   return new AuthError('token_invalid', { reason, detail });
 }
 
-export function invalidRequest(message: string): AuthError {
-  return new AuthError('invalid_request', { message });
+export function invalidRequest(message: string, reason?: string): AuthError {
+  return new AuthError('invalid_request', { message, reason });
 }
 
 export function unavailable(reason: string, detail: string): AuthError {

@@ -2,6 +2,7 @@ import { type FactoryProvider, Global, Module, type NestModule } from '@nestjs/c
 import { ConfigModule, ConfigService } from '@nestjs/config';
 import { ApplicationConfig, HttpAdapterHost, ModuleRef, ModulesContainer } from '@nestjs/core';
 import { AccountService } from '../accounts/account.service.js';
+import { CaptchaCheck } from '../accounts/captcha-check.js';
 import { RecoveryCodes } from '../accounts/login/recovery-codes.js';
 import { StepUp } from '../accounts/step-up.js';
 import { AuditService } from '../common/audit/audit.service.js';
@@ -53,6 +54,7 @@ export const CONFIGURATION_INPUTS = [
   // First, so that its check of the app's dependencies comes before Nest stumbles over them.
   Protection,
   ModulesContainer,
+  ApplicationConfig,
   LOCAL_CONFIG,
   { token: ConfigService, optional: true },
   { token: ROOT, optional: true },
@@ -73,6 +75,7 @@ const services: [FactoryProvider['provide'], (lifecycle: AuthLifecycle) => unkno
   [HandlerAudit, (lifecycle) => lifecycle.handlerAudit],
   [LiveConnections, (lifecycle) => lifecycle.live],
   [TransportErrors, (lifecycle) => lifecycle.errors],
+  [CaptchaCheck, ({ core }) => core.captcha],
   [StepUp, ({ core }) => core.stepUp],
   [RecoveryCodes, ({ core }) => core.recovery],
   [SessionWriter, (lifecycle) => lifecycle.httpSessions satisfies SessionWriter],
@@ -99,10 +102,11 @@ const services: [FactoryProvider['provide'], (lifecycle: AuthLifecycle) => unkno
       useFactory: (
         _: Protection,
         modules: ModulesContainer,
+        nest: ApplicationConfig,
         local: ConfigService,
         global?: ConfigService,
         root?: Root,
-      ): Configuration => configureFromNest(global ?? local, root?.options ?? {}, modules),
+      ): Configuration => configureFromNest(global ?? local, root?.options ?? {}, modules, nest),
     },
     {
       provide: AuthLifecycle,

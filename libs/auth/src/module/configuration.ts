@@ -1,4 +1,6 @@
 import { checkAccountOptions } from '../accounts/account-options.js';
+import type { Mailer } from '../accounts/outbox.js';
+import type { App } from '../features/kit/contracts.js';
 import { type Clock, systemClock } from '../common/clock.js';
 import { SettingsReader, type SettingsSource } from '../common/config/settings-reader.js';
 import { readSettings, type Settings } from '../common/config/settings.js';
@@ -15,7 +17,9 @@ import {
   checkedFeatures,
   type ConfiguredFeature,
   configureFeatures,
+  mailerOf,
 } from './features/configure-features.js';
+import { describeApp, type Locate } from './features/describe-app.js';
 
 export interface Configuration {
   readonly options: AuthOptions;
@@ -27,6 +31,8 @@ export interface Configuration {
   readonly clock: Clock;
   readonly recipe: Recipe | undefined;
   readonly features: readonly ConfiguredFeature[];
+  readonly app: App;
+  readonly mailer: Mailer;
 }
 
 /**
@@ -39,6 +45,7 @@ export function configure(
   options: AuthOptions,
   envFilePath?: string,
   app?: RecipeApp | 'keyless',
+  locate: Locate = (path) => path,
 ): Configuration {
   const reader = new SettingsReader(source, envFilePath);
   const clock = options.clock ?? systemClock;
@@ -59,10 +66,12 @@ export function configure(
   const roles = new RoleGraph(options.roles ?? {}, reader);
   const limits = checkedFeatures(options.features).map((feature) => feature.limits ?? {});
   const throttleRules = readThrottleRules(options.throttle ?? {}, limits, reader);
-  checkAccountOptions(options.accounts ?? {}, reader);
+  const described = describeApp({ options, settings, ring, clock, locate }, reader);
+  checkAccountOptions(options.accounts ?? {}, described.canSendMail, reader);
   checkMeter(options.meter, reader);
   checkOptions(options, reader);
-  const features = configureFeatures(options, settings, reader);
+  const features = configureFeatures(options, settings, described, reader);
+  const mailer = mailerOf(options, described, reader);
   reader.assertValid();
   return Object.freeze({
     options,
@@ -74,6 +83,8 @@ export function configure(
     clock,
     recipe,
     features,
+    app: described,
+    mailer,
   });
 }
 

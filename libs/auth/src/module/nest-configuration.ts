@@ -1,9 +1,10 @@
 import type { ConfigService } from '@nestjs/config';
-import type { ModulesContainer } from '@nestjs/core';
+import type { ApplicationConfig, ModulesContainer } from '@nestjs/core';
 import { droppedSettings } from '../common/config/dropped-settings.js';
 import { SettingsError } from '../common/config/settings-reader.js';
 import type { AuthOptions } from './auth.options.js';
 import { recipeAppOf } from './binding/app-strategies.js';
+import { withGlobalPrefix } from './binding/global-prefix.js';
 import { providersOf } from './binding/handlers.js';
 import { type Configuration, configure } from './configuration.js';
 
@@ -12,6 +13,7 @@ export function configureFromNest(
   config: ConfigService,
   options: AuthOptions,
   modules: ModulesContainer,
+  nest: ApplicationConfig,
 ): Configuration {
   const missing = new Set<string>();
   const source = (name: string): unknown => {
@@ -19,7 +21,9 @@ export function configureFromNest(
     if (value === undefined && name !== 'NODE_ENV') missing.add(name);
     return value;
   };
-  const configuration = configure(source, options, undefined, recipeAppOf(modules));
+  const configuration = configure(source, options, undefined, recipeAppOf(modules), (path) =>
+    withGlobalPrefix(nest, path),
+  );
   if (providersOf(modules).some(({ token }) => token === 'VALIDATED_ENV_LOADER')) {
     const { envFilePaths = [] } = config as unknown as { envFilePaths?: string[] };
     const problems = droppedSettings([...missing], (name) => config.get(name), envFilePaths);

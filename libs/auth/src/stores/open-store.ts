@@ -5,7 +5,7 @@ import type { AuthStore } from './auth.store.js';
 import { MemoryStore } from './memory.store.js';
 import { RedisConnection } from './redis/connection.js';
 import { RedisStore } from './redis/redis.store.js';
-import { ensureSchema, type SchemaSettings } from './sql/migrations.js';
+import { addNameColumn, ensureSchema, type SchemaSettings } from './sql/migrations.js';
 import { openPostgres, Postgres } from './sql/postgres.js';
 import { PostgresStore } from './sql/postgres.store.js';
 import { openSqlite } from './sql/sqlite.js';
@@ -73,6 +73,7 @@ async function connect(
     withTimeout(ensureSchema(database, settings), OPEN_TIMEOUT),
   );
   // The role may lack the right, or another instance may be at it. `doctor` names what PostgreSQL still lacks.
+  if (migrate) await addNameColumn(database, prefix).catch(() => undefined);
   if (migrate) await store.addIndexes().catch(() => undefined);
   return store;
 }

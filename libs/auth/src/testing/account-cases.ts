@@ -62,6 +62,18 @@ export const ACCOUNT_CASES: Record<string, (store: AuthStore) => Promise<void>> 
     }
   },
 
+  async "keeps an account's name as given, if it keeps names"(store) {
+    const [named, plain] = [await saved(store, 'a', { name: AWKWARD }), await saved(store, 'b')];
+    const nameOf = async ({ id }: AccountRecord): Promise<unknown> =>
+      (await store.findAccount('id', id))?.name;
+    if ((await nameOf(named)) === undefined) return;
+    await store.updateAccount(named.id, { disabled: true });
+    same([await nameOf(named), await nameOf(plain)], [AWKWARD, undefined]);
+    await store.updateAccount(plain.id, { name: 'Bob' });
+    await store.updateAccount(named.id, { name: '' });
+    same([await nameOf(named), await nameOf(plain)], ['', 'Bob']);
+  },
+
   async 'lists each account once while others come and go, if it can'(store) {
     if (!store.listAccounts || !store.deleteAccount) return;
     const all = await times(20, (index) => saved(store, `m${index}`));

@@ -1,11 +1,12 @@
 import type { ConfigService } from '@nestjs/config';
-import type { ModulesContainer } from '@nestjs/core';
+import type { ApplicationConfig, ModulesContainer } from '@nestjs/core';
 import { SECOND } from '../common/clock.js';
 import type { TokenSettings } from '../common/config/settings.js';
 import { randomText, shortDigest } from '../common/digest.js';
 import { CONFIGURATION, CONFIGURATION_INPUTS, type Root } from '../module/auth-core.module.js';
 import { AuthLifecycle } from '../module/auth-lifecycle.js';
 import { recipeAppOf } from '../module/binding/app-strategies.js';
+import { withGlobalPrefix } from '../module/binding/global-prefix.js';
 import { type Configuration, configure } from '../module/configuration.js';
 import { checkedGrant, checkedId, type GrantInput } from '../sessions/grant.js';
 import type { SessionGrant } from '../sessions/session.store.js';
@@ -65,6 +66,7 @@ export async function createTestAuth<Module extends { get(token: never): unknown
     factory: (
       _: unknown,
       modules: ModulesContainer,
+      nest: ApplicationConfig,
       local: ConfigService,
       global?: ConfigService,
       root?: Root,
@@ -84,6 +86,7 @@ export async function createTestAuth<Module extends { get(token: never): unknown
         },
         undefined,
         recipeAppOf(modules),
+        (path) => withGlobalPrefix(nest, path),
       );
       if (configuration.settings.production || (global ?? local).get('NODE_ENV') === 'production')
         throw new Error('nest-gatehouse/testing does not run with NODE_ENV=production.');

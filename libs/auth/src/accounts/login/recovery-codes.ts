@@ -11,6 +11,7 @@ import { parseTypedCode } from '../../common/typed-code.js';
 import type { OnFailure } from '../../common/undo.js';
 import type { SecurityWrites } from '../../tokens/revocation/security-writes.js';
 import type { VerifiedToken } from '../../tokens/verified-token.js';
+import type { Outbox } from '../outbox.js';
 import type { Credentials } from './credentials.js';
 import type { Factors } from './factors.js';
 import type { Admission, SignInGate } from './gate.js';
@@ -59,6 +60,7 @@ export class RecoveryCodes {
       throttle: Throttle;
       refusals: RefusalRecorder;
       audit: AuditService;
+      outbox: Outbox;
     },
   ) {}
 
@@ -68,7 +70,7 @@ export class RecoveryCodes {
 
   /** Ends a challenge with a code. */
   verify(challenge: unknown, typed: unknown, info?: RequestInfo): Promise<Admission> {
-    const { refusals, throttle, gate, audit } = this.parts;
+    const { refusals, throttle, gate, audit, outbox } = this.parts;
     return refusals.recording('recovery-verify', info, async () => {
       const code = parseTypedCode(typed).replace(/[018]/g, (digit) => MISREAD[digit] as string);
       await throttle.spend('signInPerAddress', networkOf(info?.ip));
@@ -87,12 +89,13 @@ export class RecoveryCodes {
         return await gate.complete(challenge, check, info);
       } finally {
         if (spent) audit.record({ type: 'recovery_code.used', ...spent }, info);
+        if (spent) outbox.tell(spent.subject, 'recovery-code-used', [], info);
       }
     });
   }
 
   renew(caller: VerifiedToken, info?: RequestInfo): Promise<string[]> {
-    const { refusals, credentials, factors, audit } = this.parts;
+    const { refusals, credentials, factors, audit, outbox } = this.parts;
     return refusals.recording('recovery-codes', info, async () => {
       const { user, sessionId } = await credentials.owner(caller);
       if ((await factors.of(user.id)).length === 0)
@@ -101,6 +104,7 @@ export class RecoveryCodes {
       await credentials.checkFactorUsed(caller);
       const codes = await this.issue(user.id);
       audit.record({ type: 'recovery_codes.renewed', subject: user.id, sessionId }, info);
+      outbox.tell(user.id, 'recovery-codes-renewed', [], info);
       return codes;
     });
   }

@@ -6,6 +6,7 @@ import type { Entry, Records } from '../../common/records/records.js';
 import type { Sessions } from '../../sessions/sessions.js';
 import type { Revoker } from '../../tokens/revocation/revoker.js';
 import type { SecurityWrites } from '../../tokens/revocation/security-writes.js';
+import type { Outbox } from '../outbox.js';
 import type { DirectoryClient } from '../users/directory-client.js';
 import { parseLogin } from '../users/logins.js';
 import type { KnownUser } from '../users/read-user.js';
@@ -18,9 +19,6 @@ import {
 } from './record-kinds.js';
 
 const DOUBTED = 'doubted';
-
-/** Tells the account's address what it has lost without its holder asking. */
-export type TellOwner = (user: Removal['user'], removed: string[], info?: RequestInfo) => unknown;
 
 /** One act that removes credentials. */
 interface Removal {
@@ -39,7 +37,7 @@ export class Voiding {
       sessions: Sessions;
       writes: SecurityWrites;
       audit: AuditService;
-      tell: TellOwner;
+      outbox: Outbox;
       /** Whether records of this kind are a second factor and no way to log in. */
       isMereFactor: (kind: string) => boolean;
     },
@@ -152,7 +150,7 @@ export class Voiding {
     { user, reason, info }: Removal,
     work: (note: (entry: Entry<object>) => void, removed: Set<string>) => Promise<void>,
   ): Promise<void> {
-    const { writes, audit, tell } = this.parts;
+    const { writes, audit, outbox } = this.parts;
     const removed = new Set<string>();
     const note = ({ kind }: Entry<object>): void => {
       const [factor, credential] = [factorName(kind), credentialName(kind)];
@@ -165,7 +163,7 @@ export class Voiding {
     try {
       await writes.keep(user.id, () => work(note, removed));
     } finally {
-      if (removed.size > 0) tell(user, [...removed], info);
+      if (removed.size > 0) outbox.tellOfRemoval(user, [...removed], info);
     }
   }
 }

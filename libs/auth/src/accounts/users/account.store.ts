@@ -7,6 +7,8 @@ export interface AccountRecord {
   roles: string[];
   disabled: boolean;
   emailVerified: boolean;
+  /** Absent, or `''`, for an account without one. */
+  name?: string;
 }
 
 export type AccountChanges = Partial<Omit<AccountRecord, 'id' | 'email'>>;

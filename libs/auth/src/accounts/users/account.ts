@@ -4,6 +4,7 @@ import type { KnownUser } from './read-user.js';
 export interface Account {
   id: string;
   email?: string;
+  name?: string;
   roles: string[];
   emailVerified?: boolean;
   /** Given by `AccountService.findById` and `list`. */
@@ -12,10 +13,11 @@ export interface Account {
   held?: true;
 }
 
-export function accountOf({ id, email, roles, emailVerified }: KnownUser): Account {
+export function accountOf({ id, email, name, roles, emailVerified }: KnownUser): Account {
   return {
     id,
     email: email ?? undefined,
+    ...(name && { name }),
     roles: [...(roles ?? [])],
     emailVerified: emailVerified ?? undefined,
   };

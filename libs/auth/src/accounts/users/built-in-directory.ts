@@ -36,6 +36,7 @@ export class BuiltInDirectory implements UserDirectory {
 
   async create(user: NewUser): Promise<User | undefined> {
     const account = { ...user, id: randomUUID(), disabled: false };
+    delete account.fields;
     return (await this.monitor.call(() => this.store.createAccount(account))) ? account : undefined;
   }
 

@@ -53,7 +53,7 @@ export function parseEmail(value: unknown): Login {
   const login = parseLogin(value);
   const parts = login.normal.split('@');
   if (parts.length !== 2 || !parts.every((part) => /^[^\s<>(),;:"\\[\]\p{Cf}]+$/u.test(part))) {
-    throw invalidRequest('This is not an e-mail address.');
+    throw invalidRequest('This is not an e-mail address.', 'email_invalid');
   }
   return login;
 }

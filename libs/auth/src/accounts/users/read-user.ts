@@ -13,6 +13,7 @@ import type { User, UserRow } from './user-directory.js';
 export interface KnownUser extends User {
   /** Empty if the row has no usable id. */
   id: string;
+  name?: string;
   roles?: string[];
   permissions?: string[];
   claims?: SessionGrant['claims'];
@@ -50,6 +51,7 @@ export function readUser(row: UserRow, imply: ImpliedClaims = NO_CLAIMS): KnownU
   const user = {
     id,
     email: row.email,
+    name: (typeof row.name === 'string' && row.name) || undefined,
     roles: field('roles', (roles) => checkedNames(listOf(roles), 'It')),
     permissions: field('permissions', (list) =>
       list === undefined ? list : checkedNames(listOf(list), 'It'),

@@ -6,6 +6,8 @@ import type { AccountQuery } from './account.store.js';
 export interface User {
   id: string | number;
   email?: string | null;
+  /** What the user is called, in pages and mails. It proves nothing. */
+  name?: string | null;
   roles?: readonly string[] | null;
   permissions?: readonly string[] | null;
   tenant?: string | number | null;
@@ -23,22 +25,30 @@ export interface NewUser {
   passwordHash: string;
   roles: string[];
   emailVerified: boolean;
+  /** Only if the user gave one. */
+  name?: string;
+  /** Only if `accounts.beforeSignUp` returned something: what it returned. */
+  fields?: Record<string, unknown>;
 }
 
 export interface UserChanges {
   roles?: string[];
   disabled?: boolean;
   emailVerified?: boolean;
+  /** From `PATCH account`. Empty text removes the name. */
+  name?: string;
 }
 
 /* eslint-disable @typescript-eslint/no-explicit-any -- a wider type than User's would break programs that read a result as a User */
 /** A `User` as a database or an ORM gives one. These fields are checked when a token is made. */
 export interface UserRow extends Omit<
   User,
-  'id' | 'roles' | 'permissions' | 'tenant' | 'disabled' | 'emailVerified'
+  'id' | 'name' | 'roles' | 'permissions' | 'tenant' | 'disabled' | 'emailVerified'
 > {
   /** Text, a whole number, a bigint, bytes, or an object that prints as an id. Else `_id` is read. */
   id: any;
+  /** Ignored unless it is text. */
+  name?: any;
   /** A list or a single one, each as a name, a whole number or `{ name }`. */
   roles?: any;
   permissions?: any;
@@ -64,7 +74,7 @@ export interface UserDirectory {
   setPasswordHash?(id: string, hash: string, replaces?: string): unknown;
   /** For sign-up. Return nothing if the address is taken. */
   create?(user: NewUser): Found;
-  /** For e-mail verification and for `AccountService.setRoles` and `setDisabled`. */
+  /** For e-mail verification and for `AccountService.setRoles`, `setDisabled` and `setName`. */
   update?(id: string, changes: UserChanges): unknown;
   /** For `AccountService.list`. `next` is any text that names the next page; it comes back as `cursor`. */
   listAccounts?(query: AccountQuery): MaybePromise<{ users: UserRow[]; next?: string | null }>;

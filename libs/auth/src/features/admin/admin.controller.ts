@@ -29,7 +29,7 @@ const flag = { type: 'boolean' };
 const listOf = (items: object): Record<string, unknown> => ({ type: 'array', items });
 const user = object(
   { id: text, roles: listOf(text), disabled: flag },
-  { email: text, emailVerified: flag },
+  { email: text, name: text, emailVerified: flag },
 );
 const session = {
   ...SCHEMAS.sessions.items,

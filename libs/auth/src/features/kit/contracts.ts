@@ -3,6 +3,7 @@ import type { KeyObject } from 'node:crypto';
 import type { ThrottleName } from '../../common/throttling/throttle.js';
 import type {
   AccountMessage,
+  AccountNotice,
   AccountQuery,
   Admission,
   AuditEvent,
@@ -38,11 +39,28 @@ export interface Kit {
 /** How the app is set up. */
 export interface App {
   readonly clock: Clock;
+  readonly isProduction: boolean;
+  /** The names of the features that are on. */
+  readonly features: readonly string[];
+  /** `AUTH_PUBLIC_URL`: where browsers reach the app, without a global prefix or a slash at its end. */
+  readonly publicUrl: string | undefined;
   readonly routePrefix: string;
+  /** Whether this route, such as `register`, is mounted. */
+  hasRoute(name: string): boolean;
+  /** The route's path with all prefixes. Nest knows the global one only once the app is created, so ask late. */
+  pathOf(name: string): string;
   readonly allowsSignUp: boolean;
+  readonly canSendMail: boolean;
   readonly defaultRoles: readonly string[];
+  /** What a sign-up or login form has to know of the `accounts` option. */
+  readonly forms: {
+    readonly minPasswordLength: number;
+    readonly needsCaptcha: boolean;
+  };
   /** Undefined for an app without cookies. */
-  readonly cookies: { readonly sameSite: string } | undefined;
+  readonly cookies: { readonly mode: 'refresh' | 'all'; readonly sameSite: string } | undefined;
+  /** `AUTH_TRUSTED_ORIGINS`, for `isTrustedOrigin`. */
+  readonly trustedOrigins: readonly string[];
   /** `JWT_MAX_AGE`, after which a revocation may be forgotten. */
   readonly maxTokenAge: number | undefined;
   /** Keys that the store never sees, the current one first. Without data keys, the signing key. */
@@ -107,8 +125,13 @@ export interface Users {
   list(query: AccountQuery): Promise<{ users: KnownUser[]; next?: string }>;
   /** The ids of enabled users who hold one of `roles`. Undefined where there is no index of roles. */
   withRole(roles: readonly string[], limit: number): Promise<string[] | undefined>;
-  /** Undefined if the address is taken. */
-  create(login: Login, user: Newcomer, info?: RequestInfo): Promise<KnownUser | undefined>;
+  /** Signs a user up, through the app's hooks, which are told the `way`. Undefined if the address is taken. */
+  create(
+    login: Login,
+    user: Omit<Newcomer, 'signUp'>,
+    way: string,
+    info?: RequestInfo,
+  ): Promise<KnownUser | undefined>;
   /** For a user who is known to hold both the account and its address. */
   verifyEmail(id: string, provider: string, info: RequestInfo): Promise<void>;
   /** For someone who has shown only the address. If that was unverified, all other credentials are removed. */
@@ -122,6 +145,8 @@ export interface Users {
     compose: () => Promise<Omit<AccountMessage, 'purpose'> | undefined>,
     info?: RequestInfo,
   ): void;
+  /** Tells the user of a change to their credentials, if the app has a feature that sends such notices. */
+  notify(id: string, change: AccountNotice['change'], items: string[], info?: RequestInfo): void;
   /** Sends the verification link, if the app sends mail. */
   mailVerification(user: KnownUser, info: RequestInfo): void;
 }

@@ -6,12 +6,13 @@ export { ownerOfShared } from '../../common/records/records.js';
 export { credentialKind, factorKind, MAIL_TICKET } from '../../accounts/login/record-kinds.js';
 
 // Users.
-export type { AccountMessage } from '../../accounts/outbox.js';
+export type { AccountMessage, AccountNotice, Mailer } from '../../accounts/outbox.js';
 export type { Newcomer } from '../../accounts/new-users.js';
 export { parseQuery } from '../../accounts/users/account-query.js';
 export type { AccountQuery } from '../../accounts/users/account.store.js';
 export { type Account, administered } from '../../accounts/users/account.js';
 export { type Login, parseEmail, storedSpelling } from '../../accounts/users/logins.js';
+export { nameIfFit } from '../../accounts/users/names.js';
 export { grantOf, type KnownUser, usable } from '../../accounts/users/read-user.js';
 export { type IdInput, type RoleInput, toRoleName, toUserId } from '../../common/principal.js';
 export { checkedId, checkedNames } from '../../sessions/grant.js';

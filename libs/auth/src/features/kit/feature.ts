@@ -1,8 +1,8 @@
 import type { Type } from '@nestjs/common';
 import type { Duration } from '../../common/config/duration.js';
 import { isRecord, quote } from '../../common/values.js';
-import type { Kit } from './contracts.js';
-import type { CredentialKind, KnownUser, Withdraw } from './data.js';
+import type { App, Kit } from './contracts.js';
+import type { CredentialKind, KnownUser, Mailer, Withdraw } from './data.js';
 
 /** A value for the `features` option, made by a function such as `totp()`. */
 export interface AuthFeature {
@@ -22,7 +22,9 @@ export interface AuthFeature {
    * message. What it returns is called only if there were none.
    * @internal
    */
-  configure(reader: OptionReader, app: { canSendMail: boolean }): FeatureOpener;
+  configure(reader: OptionReader, app: App): FeatureOpener;
+  /** For the feature that sends the app's mail, in place of `accounts.deliver`. Commands use it too. @internal */
+  mailer?(reader: OptionReader, app: App): Mailer;
 }
 
 /** A feature adds the names of its `limits` here, with `declare module`, so that `throttle` accepts them. */

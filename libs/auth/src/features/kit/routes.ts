@@ -17,7 +17,7 @@ export {
 export { safeReturnPath } from '../../transports/http/login-redirect.js';
 export { targetOf, writeHeader } from '../../transports/http/messages.js';
 export { requestInfo } from '../../transports/http/request-info.js';
-export { fieldsOf } from '../../transports/routes/auth-routes.interceptor.js';
+export { Captcha, fieldsOf } from '../../transports/routes/auth-routes.interceptor.js';
 export { deviceName } from '../../transports/routes/device.js';
 export {
   type ErrorStatus,

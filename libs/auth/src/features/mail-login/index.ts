@@ -25,7 +25,8 @@ export function mailLogin(options: MailLoginOptions = {}): AuthFeature {
         reader.problem('mailLogin({ signUp })', 'must be true or false.');
       if (lifetime < MINUTE || lifetime > HOUR)
         reader.problem('mailLogin({ lifetime })', "must be a duration from '1m' to '1h'.");
-      if (!canSendMail) reader.problem('mailLogin()', 'needs accounts.deliver, to send its mail.');
+      if (!canSendMail)
+        reader.problem('mailLogin()', 'needs accounts.deliver or mail(), to send its mail.');
       return (kit) => ({
         service: new MailLoginService(kit, new Tickets(kit, lifetime), signUp === true),
         // An unproven address may be mistyped, so it is no way in to rely on.

@@ -2,6 +2,7 @@ import { Post, Req, Res } from '@nestjs/common';
 import type { VerifiedToken } from '../kit/data.js';
 import {
   Caller,
+  Captcha,
   Enrolment,
   fieldsOf,
   type HttpRequest,
@@ -30,6 +31,7 @@ export class MailLoginController {
 
   @Post('mail/start')
   @Public()
+  @Captcha('mail-login')
   @Operation({
     summary: 'Ask for a sign-in mail. The answer is the same whether or not the address is known',
     status: 202,

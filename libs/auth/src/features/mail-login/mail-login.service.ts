@@ -133,7 +133,7 @@ export class MailLoginService {
     if (address !== asked.normal) await requests.limit('mailPerAccount', `login ${address}`);
     const [userId, email] = [user?.id ?? '', user?.email ?? storedSpelling(asked)];
     const issued = await this.tickets.issue({ typed: email, normal: address }, userId);
-    return issued && { email, userId, ...issued };
+    return issued && { email, userId, ...(user?.name && { name: user.name }), ...issued };
   }
 
   /** A guess at a code is counted for the address before it is checked, whether or not that is known. */
@@ -175,7 +175,7 @@ export class MailLoginService {
   private async newUser(login: Login, info?: RequestInfo): Promise<KnownUser | undefined> {
     const { app, users } = this.kit;
     const roles = [...app.defaultRoles];
-    await users.create(login, { passwordHash: '', roles, emailVerified: true }, info);
+    await users.create(login, { passwordHash: '', roles, emailVerified: true }, WAY.name, info);
     return users.findByLogin(login);
   }
 }

@@ -4,7 +4,7 @@ import { AuthError, invalidRequest, isoTime } from '../kit/helpers.js';
 import { deviceName } from '../kit/routes.js';
 import { PasskeyChallenges, type Purpose } from './passkey-challenges.js';
 import { PasskeyLogin, type PasskeyParts, wayOf } from './passkey-login.js';
-import { type Passkey, PasskeyRecords } from './passkey-records.js';
+import { FACTOR, type Passkey, PasskeyRecords } from './passkey-records.js';
 import { type Key, readAnswer, type WebAuthn } from './webauthn.js';
 
 export interface PasskeyInfo {
@@ -70,6 +70,7 @@ export class Passkeys {
       const added = await this.stored.add(owner, { ...key, userHandle, name, createdAt });
       if (!added) throw invalidRequest('This passkey is already registered.');
       this.record('passkey.added', owner, added, info);
+      this.kit.users.notify(id, 'factor-added', [FACTOR], info);
       const way = { ...wayOf(added), stepUpOf: owner.sessionId };
       const admission = await logins.admitIfUp(owner.user, way, info);
       return { admission, passkey: infoOf(added), recoveryCodes };
@@ -91,6 +92,7 @@ export class Passkeys {
       const passkey = await this.own(owner, id);
       await this.kit.credentials.removeWay(owner, passkey);
       this.record('passkey.removed', owner, passkey, info);
+      this.kit.users.notify(owner.user.id, 'factor-removed', [FACTOR], info);
       await this.dropUnusedCodes(owner.user.id);
     });
   }

@@ -1,6 +1,6 @@
 import { setTimeout as sleep } from 'node:timers/promises';
 import type { Kit } from '../kit/contracts.js';
-import { checkedNames, type RequestInfo } from '../kit/data.js';
+import { checkedNames, nameIfFit, type RequestInfo } from '../kit/data.js';
 import {
   AuthError,
   blamingApp,
@@ -67,8 +67,14 @@ export class SignUp {
     if (!emailVerified && !(await users.can('update'))) throw untracked;
     const roles = await this.decide(profile);
     await requests.limit('signUpPerAccount', login.normal);
-    const newcomer = { passwordHash: '', roles, emailVerified, provider };
-    const user = await users.create(login, newcomer, info);
+    const newcomer = {
+      passwordHash: '',
+      roles,
+      emailVerified,
+      provider,
+      name: nameIfFit(profile.name),
+    };
+    const user = await users.create(login, newcomer, provider, info);
     if (!user)
       throw new AuthError('account_exists', {
         message: 'An account with this address exists. Sign in to it, and link the provider there.',

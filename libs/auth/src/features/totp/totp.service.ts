@@ -42,7 +42,10 @@ export interface Setup {
 
 export class TotpService {
   constructor(
-    private readonly kit: Pick<Kit, 'app' | 'requests' | 'records' | 'logins' | 'credentials'>,
+    private readonly kit: Pick<
+      Kit,
+      'app' | 'requests' | 'records' | 'users' | 'logins' | 'credentials'
+    >,
     private readonly issuer: string,
   ) {}
 
@@ -85,6 +88,7 @@ export class TotpService {
       // They no longer count, so a failure is let go.
       await credentials.recoveryCodes.dropApart(user.id).catch(() => undefined);
       requests.record({ type: 'factor.added', factor: NAME, subject: user.id, sessionId }, info);
+      this.kit.users.notify(user.id, 'factor-added', [NAME], info);
       const way = { name: NAME, methods: METHODS, isMultiFactor: true, stepUpOf: sessionId };
       const admission = await logins.admitIfUp(user, way, info);
       return { recoveryCodes: codes, admission };
@@ -127,8 +131,9 @@ export class TotpService {
           await recoveryCodes.keepOnly(id, last.data.recovery);
         return last;
       });
-      if (taken)
-        requests.record({ type: 'factor.removed', factor: NAME, subject: id, sessionId }, info);
+      if (!taken) return;
+      requests.record({ type: 'factor.removed', factor: NAME, subject: id, sessionId }, info);
+      this.kit.users.notify(id, 'factor-removed', [NAME], info);
     });
   }
 

@@ -1,8 +1,10 @@
 import type { AccountOptions } from '../../accounts/account-options.js';
 import type { SecondFactorOptions } from '../../accounts/login/factors.js';
+import type { Mailer } from '../../accounts/outbox.js';
 import { SettingsError, type SettingsReader } from '../../common/config/settings-reader.js';
 import type { Settings } from '../../common/config/settings.js';
 import { isRecord } from '../../common/values.js';
+import type { App } from '../../features/kit/contracts.js';
 import type { AuthFeature, FeatureOpener } from '../../features/kit/feature.js';
 import { checkedNames } from '../../sessions/grant.js';
 
@@ -29,6 +31,7 @@ export function checkedFeatures(value: unknown): readonly AuthFeature[] {
 export function configureFeatures(
   options: { features?: unknown; accounts?: AccountOptions; secondFactor?: SecondFactorOptions },
   settings: Settings,
+  app: App,
   reader: SettingsReader,
 ): ConfiguredFeature[] {
   const features = checkedFeatures(options.features);
@@ -41,10 +44,24 @@ export function configureFeatures(
   checkSecondFactorOptions(options.secondFactor ?? {}, features, reader);
   return features.map((feature) => ({
     feature,
-    open: feature.configure(reader, {
-      canSendMail: typeof options.accounts?.deliver === 'function',
-    }),
+    open: feature.configure(reader, app),
   }));
+}
+
+/** The feature that sends mail, or else `accounts.deliver`. */
+export function mailerOf(
+  options: { features?: unknown; accounts?: AccountOptions },
+  app: App,
+  reader: SettingsReader,
+): Mailer {
+  const { deliver } = options.accounts ?? {};
+  const sender = checkedFeatures(options.features).find((feature) => 'mailer' in feature);
+  if (sender && deliver)
+    reader.problem(
+      'accounts.deliver',
+      `and ${sender.name}() would both send each message. Keep one.`,
+    );
+  return sender?.mailer?.(reader, app) ?? { deliver };
 }
 
 function checkSecondFactorOptions(

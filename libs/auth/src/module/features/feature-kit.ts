@@ -2,7 +2,6 @@ import { Impersonations } from '../../accounts/login/impersonations.js';
 import type { RoleInput } from '../../common/principal.js';
 import type {
   Access,
-  App,
   Credentials,
   Kit,
   Logins,
@@ -10,7 +9,6 @@ import type {
   Users,
 } from '../../features/kit/contracts.js';
 import { lackedOf, sharedRights } from '../../guards/rules/rights.js';
-import { checkedNames } from '../../sessions/grant.js';
 import { userKey } from '../../tokens/revocation/revocation.store.js';
 import { apiKeyKey, KEY_KIND, type KeyData } from '../../tokens/revocation/user-keys.js';
 import type { AccountParts } from '../parts/accounts.js';
@@ -32,30 +30,13 @@ type Core = BaseParts &
 /** Fulfils the features' contracts with the core's services. */
 export function featureKit(core: Core): Kit {
   return {
-    app: appOf(core),
+    app: core.app,
     requests: requestsOf(core),
     records: core.records,
     users: usersOf(core),
     logins: loginsOf(core),
     credentials: credentialsOf(core),
     access: accessOf(core),
-  };
-}
-
-function appOf({ options: { routes, accounts }, settings, clock, ring }: Core): App {
-  const { prefix = 'auth', register } = routes && routes !== true ? routes : {};
-  const { cookies, dataKeys } = settings;
-  return {
-    clock,
-    routePrefix: prefix,
-    allowsSignUp: register === true,
-    defaultRoles: checkedNames(accounts?.defaultRoles, 'Roles'),
-    cookies: cookies.mode === 'off' ? undefined : { sameSite: cookies.sameSite },
-    maxTokenAge: settings.tokens.maxAge,
-    secrets() {
-      const signing = ring.signing?.privateMaterial;
-      return dataKeys.length === 0 && signing ? [signing] : dataKeys;
-    },
   };
 }
 
@@ -96,7 +77,7 @@ function usersOf({
       while ((await monitor.call(async () => store.indexAccounts?.())) === false);
       return (await monitor.call(() => byRole([...roles], limit))).map(({ id }) => id);
     },
-    create: (login, user, info) => newUsers.add(login, user, info),
+    create: (login, user, way, info) => newUsers.add(login, { ...user, signUp: { way } }, info),
     async verifyEmail(id, provider, info) {
       await users.update(id, { emailVerified: true });
       audit.record({ type: 'email.verified', subject: id, provider }, info);
@@ -106,6 +87,7 @@ function usersOf({
     setDisabled: (id, disabled, info) => accounts.setDisabled(id, disabled, info),
     delete: (id, info) => accounts.delete(id, info),
     mail: (purpose, compose, info) => outbox.post(purpose, compose, info),
+    notify: (id, change, items, info) => outbox.tell(id, change, items, info),
     mailVerification(user, info) {
       if (outbox.isEnabled) outbox.send('email-verification', () => Promise.resolve(user), info);
     },

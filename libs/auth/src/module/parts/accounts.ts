@@ -1,6 +1,7 @@
 import { AccountKeeper } from '../../accounts/account-keeper.js';
 import { AccountService } from '../../accounts/account.service.js';
 import { AddressBook } from '../../accounts/address-book.js';
+import { CaptchaCheck } from '../../accounts/captcha-check.js';
 import { EmailChanges } from '../../accounts/email-changes.js';
 import { NewUsers } from '../../accounts/new-users.js';
 import { PasswordChanges } from '../../accounts/password-changes.js';
@@ -20,6 +21,7 @@ export interface AccountParts {
   readonly newUsers: NewUsers;
   readonly accounts: AccountService;
   readonly stepUp: StepUp;
+  readonly captcha: CaptchaCheck;
 }
 
 export function accountParts(
@@ -38,7 +40,7 @@ export function accountParts(
   const passwords = new PasswordChanges({ ...shared, login });
   const addresses = new AddressBook(users, throttle);
   const newUsers = new NewUsers({
-    ...parts,
+    ...shared,
     addresses,
     signsOwnTokens: Boolean(parts.options.recipe),
   });
@@ -48,6 +50,7 @@ export function accountParts(
   return {
     newUsers,
     accounts: new AccountService({ ...flows, selfService: new SelfService(flows) }),
+    captcha: new CaptchaCheck(shared),
     stepUp: new StepUp({ ...shared, login }),
   };
 }

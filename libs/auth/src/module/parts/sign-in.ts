@@ -3,7 +3,7 @@ import { Challenges } from '../../accounts/login/challenges.js';
 import { Credentials } from '../../accounts/login/credentials.js';
 import { SignInGate } from '../../accounts/login/gate.js';
 import { RecoveryCodes } from '../../accounts/login/recovery-codes.js';
-import { type TellOwner, Voiding } from '../../accounts/login/voiding.js';
+import { Voiding } from '../../accounts/login/voiding.js';
 import { TokenService } from '../../sessions/token.service.js';
 import type { OpenFeatures } from '../features/open-features.js';
 import type { BaseParts } from './base.js';
@@ -31,26 +31,18 @@ export function signInParts(
     requireVerifiedEmail: Boolean(options.accounts?.requireVerifiedEmail),
   });
   const logins = new AppLogins({ ...parts, gate });
-  const { credentialsNeedVerifiedEmail = false, notifyRemoval } = options.accounts ?? {};
+  const { credentialsNeedVerifiedEmail = false } = options.accounts ?? {};
   const credentials = new Credentials({
     ...parts,
     credentialsNeedVerifiedEmail,
     countWays: (user) => features.countWays(user),
     checkRemoval: (id, keptRoles) => features.checkRemoval(id, keptRoles),
   });
-  const tell: TellOwner = ({ id: userId, email }, removed, info) => {
-    if (!notifyRemoval || !email) return;
-    const deliver = async (): Promise<string> => {
-      await notifyRemoval({ email, userId, removed });
-      return userId;
-    };
-    parts.outbox.queue('removal-notice', deliver, info);
-  };
   return {
     gate,
     tokens: new TokenService({ ...parts, issue: (grant, info) => logins.issue(grant, info) }),
     credentials,
     recovery: new RecoveryCodes({ ...parts, gate, credentials }),
-    voiding: new Voiding({ ...parts, tell, isMereFactor: (kind) => features.isMereFactor(kind) }),
+    voiding: new Voiding({ ...parts, isMereFactor: (kind) => features.isMereFactor(kind) }),
   };
 }

@@ -19,7 +19,7 @@ export interface UserParts {
 }
 
 export function userParts(base: BaseParts & LogParts, appsOwn?: DirectorySource): UserParts {
-  const { store, monitor, options, settings, audit } = base;
+  const { store, monitor, options, settings } = base;
   const builtIn = new BuiltInDirectory(store, monitor);
   const imply = options.recipe ? claimsOfRecipe(options.claims?.subject) : NO_CLAIMS;
   const directory = appsOwn ?? ((): UserDirectory => builtIn);
@@ -38,6 +38,11 @@ export function userParts(base: BaseParts & LogParts, appsOwn?: DirectorySource)
     users,
     imply,
     oneTimeTokens,
-    outbox: new Outbox(oneTimeTokens, audit, monitor, options.accounts?.deliver),
+    outbox: new Outbox({
+      ...base,
+      oneTimeTokens,
+      users,
+      notifyRemoval: options.accounts?.notifyRemoval,
+    }),
   };
 }

@@ -2,8 +2,7 @@ import { UNFINISHED_COPY } from '../auth.store.js';
 import { insertRows, type Query, type Row, type SqlValue } from '../sql/database.js';
 import { SCHEMA_VERSION } from '../sql/migrations.js';
 import {
-  ACCOUNT_COLUMNS,
-  accountRow,
+  accountRows,
   sessionValues,
   toAccount,
   toCounter,
@@ -84,7 +83,7 @@ export class SqlBulk implements Bulk {
       case 'records':
         return insert(RECORD_COLUMNS, items.map(recordValues));
       case 'accounts':
-        return insert(ACCOUNT_COLUMNS, items.map(accountRow));
+        return insert(...accountRows(items));
       case 'sessions':
         return insert(
           ['id', 'token_digest', 'access_expires_at', 'expires_at', 'record', 'user_id'],

@@ -37,11 +37,15 @@ export class RedisAccounts implements AccountStore, TicketStore {
   }
 
   async createAccounts(accounts: AccountRecord[]): Promise<boolean[]> {
-    const args = accounts.flatMap(({ id, email, passwordHash, roles, disabled, emailVerified }) => [
-      email,
-      id,
-      ...toFields({ id, email, passwordHash, roles, disabled, emailVerified }),
-    ]);
+    const args = accounts.flatMap(
+      ({ id, email, passwordHash, roles, disabled, emailVerified, name }) => [
+        email,
+        id,
+        // The script takes equally many for each, so the id stands again where there is no name.
+        ...toFields(name === undefined ? { id } : { name }),
+        ...toFields({ id, email, passwordHash, roles, disabled, emailVerified }),
+      ],
+    );
     const keys = this.keysOf(accounts.map(({ id }) => id));
     const created = await this.redis.run<Integer[]>(scripts.CREATE, keys, args);
     return created.map((answer) => Number(answer) === 1);

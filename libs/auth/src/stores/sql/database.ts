@@ -25,6 +25,8 @@ export interface Database {
   readonly migrationLock?: string;
   /** A query that gives a row if the table named by `$1` exists. */
   readonly tableExists: string;
+  /** A query that gives a row if the table named by `$1` has the column named by `$2`. */
+  readonly columnExists: string;
   /** A query for the `name` of each usable index on the tables named by `$1` and `$2`. */
   readonly indexesOf: string;
   readonly query: Query;
@@ -36,6 +38,8 @@ export interface Database {
   checkpoint?(): Promise<void>;
   /** Runs a CREATE INDEX, unless that would hold up writes to `table` for long. */
   buildIndex(table: string, statement: string): Promise<void>;
+  /** Runs an ALTER TABLE, and fails if it would have to wait long for the table. */
+  alter(statement: string): Promise<unknown>;
   close(): Promise<void>;
 }
 

@@ -86,3 +86,9 @@ async function createSchema(query: Query, schema: string): Promise<void> {
   const found = await query('SELECT 1 FROM pg_catalog.pg_namespace WHERE nspname = $1', [schema]);
   if (found.length === 0) await query(`CREATE SCHEMA "${schema}"`);
 }
+
+/** Older releases refuse a newer schema but ignore a column, so this one is no part of the schema's version. */
+export async function addNameColumn(database: Database, name: string): Promise<void> {
+  if ((await database.query(database.columnExists, [`${name}accounts`, 'name'])).length > 0) return;
+  await database.alter(`ALTER TABLE ${tablePrefix(database, name)}accounts ADD COLUMN name TEXT`);
+}

@@ -130,6 +130,11 @@ export class PostgresStore extends SqlStore {
         () =>
           'PostgreSQL does not wait for its replicas, so a failover can undo a new password or a disabling. Set synchronous_standby_names.',
       ),
+      ...((await this.db.query(this.db.columnExists, [`${this.name}accounts`, 'name'])).length > 0
+        ? []
+        : [
+            'PostgreSQL lacks a column, so a sign-up with a name fails. Run: npx nest-gatehouse migrate',
+          ]),
       ...(await missingIndexes(this.db, this.name)).map(
         ({ name, table, shape }) =>
           `PostgreSQL lacks an index, so listing or deleting accounts, or removing an administrator, reads a whole table. Run: CREATE INDEX CONCURRENTLY ${name} ON ${table} ${shape}`,

@@ -54,6 +54,7 @@ export class Postgres implements Database {
   readonly server = "concat(extract(epoch FROM pg_postmaster_start_time()), ' ', s.tableoid)";
   readonly skipLocked = 'FOR UPDATE SKIP LOCKED';
   readonly tableExists: string;
+  readonly columnExists: string;
   readonly indexesOf: string;
   readonly migrationLock: string;
   /** An expression that wakes the other instances when its statement commits. */
@@ -74,6 +75,7 @@ export class Postgres implements Database {
   ) {
     const schemas = schema === undefined ? 'ANY (current_schemas(false))' : `'${schema}'`;
     this.tableExists = `SELECT 1 FROM pg_catalog.pg_tables WHERE tablename = $1 AND schemaname = ${schemas}`;
+    this.columnExists = `SELECT 1 FROM information_schema.columns WHERE table_name = $1 AND column_name = $2 AND table_schema::name = ${schemas}`;
     this.indexesOf = `SELECT indexname AS name FROM pg_catalog.pg_indexes WHERE tablename IN ($1, $2) AND schemaname = ${schemas}
       AND EXISTS (SELECT FROM pg_catalog.pg_index i JOIN pg_catalog.pg_class c ON c.oid = i.indexrelid WHERE c.relname = indexname AND i.indisvalid)`;
     this.channel = `${settings.prefix}revocations`;
@@ -130,6 +132,12 @@ export class Postgres implements Database {
       await query(`SET LOCAL lock_timeout = ${wait}; SET LOCAL statement_timeout = ${work}`);
       await query(statement);
     }, INDEX_LIMITS.work + this.settings.timeout);
+  }
+
+  alter(statement: string): Promise<unknown> {
+    return this.transaction((query) =>
+      query(`SET LOCAL lock_timeout = ${INDEX_LIMITS.wait}; ${statement}`),
+    );
   }
 
   listen(wake: () => void): void {

@@ -30,17 +30,20 @@ export function accountValues(changes: AccountChanges): SqlValue[] {
   ];
 }
 
-export const ACCOUNT_COLUMNS = [
-  'id',
-  'password_hash',
-  'roles',
-  'disabled',
-  'email_verified',
-  'email',
-];
+const ACCOUNT_COLUMNS = ['id', 'password_hash', 'roles', 'disabled', 'email_verified', 'email'];
 
-export function accountRow(account: AccountRecord): SqlValue[] {
-  return [account.id, ...accountValues(account), account.email];
+/** `name` is left out where none has one, so that a table from before that column still serves. */
+export function accountRows(accounts: AccountRecord[]): [columns: string[], rows: SqlValue[][]] {
+  const more = accounts.some(({ name }) => name !== undefined) ? (['name'] as const) : [];
+  return [
+    [...ACCOUNT_COLUMNS, ...more],
+    accounts.map((account) => [
+      account.id,
+      ...accountValues(account),
+      account.email,
+      ...more.map((name) => account[name] ?? null),
+    ]),
+  ];
 }
 
 export function toAccount(row: Row): AccountRecord {
@@ -51,6 +54,7 @@ export function toAccount(row: Row): AccountRecord {
     roles: JSON.parse(row.roles as string) as string[],
     disabled: Number(row.disabled) !== 0,
     emailVerified: Number(row.email_verified) !== 0,
+    ...(typeof row.name === 'string' && { name: row.name }),
   };
 }
 

@@ -11,7 +11,7 @@ import type {
 import { isRecord } from '../../common/values.js';
 import { cutPage, pageStart } from '../account-pages.js';
 import { type Database, insertRows, type Row, tablePrefix } from './database.js';
-import { ACCOUNT_COLUMNS, accountRow, accountValues, isText, toAccount, toTicket } from './rows.js';
+import { accountRows, accountValues, isText, toAccount, toTicket } from './rows.js';
 
 const UNIQUE_VIOLATION = '23505';
 
@@ -27,18 +27,20 @@ export abstract class SqlAccounts implements AccountStore, TicketStore {
   }
 
   async createAccount(account: AccountRecord): Promise<boolean> {
+    const [columns, [values]] = accountRows([account]);
     const rows = await this.db.query(
-      `INSERT INTO ${this.prefix}accounts (${ACCOUNT_COLUMNS.join(', ')}) VALUES ($1, $2, $3, $4, $5, $6)
+      `INSERT INTO ${this.prefix}accounts (${columns.join(', ')}) VALUES (${columns.map((_, at) => `$${at + 1}`).join(', ')})
        ON CONFLICT DO NOTHING RETURNING id`,
-      accountRow(account),
+      values,
     );
     return rows.length > 0;
   }
 
   async createAccounts(accounts: AccountRecord[]): Promise<boolean[]> {
+    const [columns, values] = accountRows(accounts);
     const rows = await this.db.query(
-      `${insertRows(this.db, `${this.prefix}accounts`, ACCOUNT_COLUMNS)} ON CONFLICT DO NOTHING RETURNING id, email`,
-      [JSON.stringify(accounts.map(accountRow))],
+      `${insertRows(this.db, `${this.prefix}accounts`, columns)} ON CONFLICT DO NOTHING RETURNING id, email`,
+      [JSON.stringify(values)],
     );
     const created = new Map(rows.map((row) => [row.id, row.email]));
     return accounts.map(({ id, email }) => created.get(id) === email && created.delete(id));
@@ -73,11 +75,12 @@ export abstract class SqlAccounts implements AccountStore, TicketStore {
   }
 
   async updateAccount(id: string, changes: AccountChanges, ifPasswordHash?: string): Promise<void> {
+    const name = changes.name === undefined ? [] : [changes.name];
     await this.db.query(
-      `UPDATE ${this.prefix}accounts SET password_hash = COALESCE($2, password_hash), roles = COALESCE($3, roles),
+      `UPDATE ${this.prefix}accounts SET ${name.length > 0 ? 'name = $7,' : ''} password_hash = COALESCE($2, password_hash), roles = COALESCE($3, roles),
          disabled = COALESCE($4, disabled), email_verified = COALESCE($5, email_verified)
        WHERE id = $1 AND password_hash = COALESCE($6, password_hash)`,
-      [id, ...accountValues(changes), ifPasswordHash ?? null],
+      [id, ...accountValues(changes), ifPasswordHash ?? null, ...name],
     );
   }
 

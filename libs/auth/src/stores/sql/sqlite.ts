@@ -66,6 +66,7 @@ class Sqlite implements Database {
   readonly server = 'NULL';
   readonly skipLocked = '';
   readonly tableExists = "SELECT 1 FROM sqlite_master WHERE type = 'table' AND name = $1";
+  readonly columnExists = 'SELECT 1 FROM pragma_table_info($1) WHERE name = $2';
   readonly indexesOf =
     "SELECT name FROM sqlite_master WHERE type = 'index' AND tbl_name IN ($1, $2)";
   private readonly statements = new Map<string, Statement>();
@@ -97,6 +98,10 @@ class Sqlite implements Database {
 
   async buildIndex(_table: string, statement: string): Promise<void> {
     await this.query(statement);
+  }
+
+  alter(statement: string): Promise<unknown> {
+    return this.transaction((query) => query(statement));
   }
 
   async configure(pragma: string): Promise<void> {

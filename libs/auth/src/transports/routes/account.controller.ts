@@ -7,7 +7,7 @@ import type { VerifiedToken } from '../../tokens/verified-token.js';
 import type { HttpRequest } from '../http/messages.js';
 import { requestInfo } from '../http/request-info.js';
 import { proofIn } from './account-proof.js';
-import { AuthRoutesInterceptor, fieldsOf } from './auth-routes.interceptor.js';
+import { AuthRoutesInterceptor, Captcha, fieldsOf } from './auth-routes.interceptor.js';
 import { object, Operation, SCHEMAS } from './openapi.js';
 
 const { text, login, password } = SCHEMAS;
@@ -42,6 +42,7 @@ export class AccountController {
 
   @Post('password/forgot')
   @Public()
+  @Captcha('password-reset')
   @Operation({
     summary: 'Send a reset token, if the address is known',
     status: 202,
@@ -70,6 +71,7 @@ export class AccountController {
 
   @Post('email/resend')
   @Public()
+  @Captcha('email-verification')
   @Operation({
     summary: 'Send a verification token, if the address is known',
     status: 202,

@@ -4,7 +4,7 @@ import { Public } from '../../guards/rules/decorators.js';
 import { HttpSessionService, type SignInResponse } from '../http/http-session.service.js';
 import type { HttpRequest, HttpResponse } from '../http/messages.js';
 import { requestInfo } from '../http/request-info.js';
-import { AuthRoutesInterceptor, fieldsOf } from './auth-routes.interceptor.js';
+import { AuthRoutesInterceptor, Captcha, fieldsOf } from './auth-routes.interceptor.js';
 import { object, Operation, SCHEMAS } from './openapi.js';
 
 @UseInterceptors(AuthRoutesInterceptor)
@@ -16,6 +16,7 @@ export class LoginController {
 
   @Post('login')
   @Public()
+  @Captcha('login')
   @Operation({
     summary: 'Log in with an e-mail address or a user name',
     status: 200,

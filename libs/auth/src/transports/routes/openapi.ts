@@ -29,7 +29,7 @@ export function object(
 
 const account = object(
   { id: text, roles: texts },
-  { email: text, emailVerified: { type: 'boolean' } },
+  { email: text, name: text, emailVerified: { type: 'boolean' } },
 );
 const tokenFields = {
   access_token: text,
@@ -40,6 +40,8 @@ const tokenFields = {
 
 export const SCHEMAS = {
   text,
+  account,
+  name: { type: 'string', maxLength: 100 },
   login: { type: 'string', maxLength: 320 },
   password: { type: 'string', format: 'password', maxLength: 1024 },
   tokens: object({ expires_in: { type: 'integer' } }, tokenFields),
@@ -81,12 +83,15 @@ const ERRORS = {
 export type ErrorStatus = keyof typeof ERRORS;
 
 export function errorResponses(statuses: readonly ErrorStatus[]): Record<string, object> {
-  const schema = object({
-    statusCode: { type: 'integer' },
-    error: text,
-    message: text,
-    errorCode: text,
-  });
+  const schema = object(
+    {
+      statusCode: { type: 'integer' },
+      error: text,
+      message: text,
+      errorCode: text,
+    },
+    { reason: text },
+  );
   return Object.fromEntries(
     statuses.map((status) => [status, { description: ERRORS[status], schema }]),
   );

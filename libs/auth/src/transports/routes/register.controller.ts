@@ -5,7 +5,7 @@ import { Public } from '../../guards/rules/decorators.js';
 import { HttpSessionService, type TokenResponse } from '../http/http-session.service.js';
 import type { HttpRequest, HttpResponse } from '../http/messages.js';
 import { requestInfo } from '../http/request-info.js';
-import { AuthRoutesInterceptor, fieldsOf } from './auth-routes.interceptor.js';
+import { AuthRoutesInterceptor, Captcha, fieldsOf } from './auth-routes.interceptor.js';
 import { object, Operation, SCHEMAS } from './openapi.js';
 
 @UseInterceptors(AuthRoutesInterceptor)
@@ -17,10 +17,11 @@ export class RegisterController {
 
   @Post('register')
   @Public()
+  @Captcha('register')
   @Operation({
     summary: 'Sign up; there are no tokens yet if the address must be verified first',
     status: 201,
-    body: object({ email: SCHEMAS.login, password: SCHEMAS.password }),
+    body: object({ email: SCHEMAS.login, password: SCHEMAS.password }, { name: SCHEMAS.name }),
     answer: SCHEMAS.tokensAndUser,
     errors: [400, 403, 409, 429, 503],
   })
@@ -28,8 +29,12 @@ export class RegisterController {
     @Req() request: HttpRequest,
     @Res({ passthrough: true }) response: HttpResponse,
   ): Promise<Partial<TokenResponse> & { user: Account }> {
-    const { email, password } = fieldsOf<'email' | 'password'>(request);
-    const result = await this.accounts.register(email, password, requestInfo(request));
+    const { email, password, name, ...rest } = fieldsOf<'email' | 'password' | 'name'>(request);
+    const fields = Object.fromEntries(Object.entries(rest).filter(([key]) => key !== 'captcha'));
+    const result = await this.accounts.register(email, password, requestInfo(request), {
+      name,
+      fields,
+    });
     return {
       ...('accessToken' in result && (await this.sessions.send(request, response, result))),
       user: result.user,

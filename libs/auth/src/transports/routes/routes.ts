@@ -67,10 +67,22 @@ function routesOf({ prototype }: Type): [string, Method][] {
     .filter(([, method]) => Reflect.hasMetadata('method', method));
 }
 
+type Features = readonly { controllers: readonly Type<object>[]; secondFactor?: string }[];
+
+/** The names of the routes that these options mount. */
+export function mountedRoutes(
+  routes: boolean | RouteOptions | undefined,
+  features: Features,
+): string[] {
+  return routeControllers(routes, features)
+    .flatMap(routesOf)
+    .map(([, method]) => routeName(method));
+}
+
 /** A feature's routes are mounted even without `routes`. */
 export function routeControllers(
   routes: boolean | RouteOptions | undefined,
-  features: readonly { controllers: readonly Type<object>[]; secondFactor?: string }[],
+  features: Features,
 ): Type[] {
   const options: RouteOptions = routes && routes !== true ? routes : {};
   const { prefix = 'auth', login, register, account, except = [] } = options;

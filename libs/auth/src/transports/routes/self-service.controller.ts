@@ -1,8 +1,9 @@
-import { Post, Req, Res, UseInterceptors } from '@nestjs/common';
+import { Get, Patch, Post, Req, Res, UseInterceptors } from '@nestjs/common';
 import { AccountService } from '../../accounts/account.service.js';
+import type { Account } from '../../accounts/users/account.js';
 import { isRecord } from '../../common/values.js';
 import { Caller } from '../../guards/current-user.decorator.js';
-import { Authenticated, OwnerOnly, Public } from '../../guards/rules/decorators.js';
+import { Authenticated, Enrolment, OwnerOnly, Public } from '../../guards/rules/decorators.js';
 import type { VerifiedToken } from '../../tokens/verified-token.js';
 import { HttpSessionService } from '../http/http-session.service.js';
 import type { HttpRequest, HttpResponse } from '../http/messages.js';
@@ -12,6 +13,7 @@ import { AuthRoutesInterceptor, fieldsOf } from './auth-routes.interceptor.js';
 import { object, Operation, SCHEMAS } from './openapi.js';
 
 const { text, login, password } = SCHEMAS;
+const ACCOUNT = { allOf: [SCHEMAS.account, object({ hasPassword: { type: 'boolean' } })] };
 
 @Authenticated()
 @UseInterceptors(AuthRoutesInterceptor)
@@ -20,6 +22,30 @@ export class SelfServiceController {
     private readonly accounts: AccountService,
     private readonly sessions: HttpSessionService,
   ) {}
+
+  @Get('account')
+  @Enrolment()
+  @Operation({ summary: "The caller's account", status: 200, answer: ACCOUNT, errors: [404, 503] })
+  show(@Caller() caller: VerifiedToken): Promise<Account> {
+    return this.accounts.selfService.show(caller);
+  }
+
+  @Patch('account')
+  @OwnerOnly()
+  @Operation({
+    summary: "Change the caller's name",
+    status: 200,
+    body: object({ name: { ...SCHEMAS.name, nullable: true } }),
+    answer: ACCOUNT,
+    errors: [400, 404, 429, 503],
+  })
+  rename(@Caller() caller: VerifiedToken, @Req() request: HttpRequest): Promise<Account> {
+    return this.accounts.selfService.rename(
+      caller,
+      fieldsOf<'name'>(request).name,
+      requestInfo(request),
+    );
+  }
 
   /** A POST, since a DELETE may lose its body on the way (RFC 9110 9.3.5). */
   @Post('account/delete')

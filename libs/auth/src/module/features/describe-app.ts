@@ -1,0 +1,70 @@
+import { DEFAULT_MIN_PASSWORD_LENGTH } from '../../accounts/passwords/password-rules.js';
+import type { Clock } from '../../common/clock.js';
+import type { SettingsReader } from '../../common/config/settings-reader.js';
+import type { Settings } from '../../common/config/settings.js';
+import { isProtected, parseUrl } from '../../common/urls.js';
+import type { App } from '../../features/kit/contracts.js';
+import { checkedNames } from '../../sessions/grant.js';
+import type { KeyRing } from '../../tokens/keys/key-ring.js';
+import { mountedRoutes } from '../../transports/routes/routes.js';
+import type { AuthOptions } from '../auth.options.js';
+import { checkedFeatures } from './configure-features.js';
+
+/** Puts an app's global prefix and version before a path. */
+export type Locate = (path: string) => string;
+
+export function describeApp(
+  parts: { options: AuthOptions; settings: Settings; ring: KeyRing; clock: Clock; locate: Locate },
+  reader: SettingsReader,
+): App {
+  const {
+    options: { routes, accounts = {} },
+    settings,
+    ring,
+    clock,
+    locate,
+  } = parts;
+  const features = checkedFeatures(parts.options.features);
+  const { prefix = 'auth', register } = routes && routes !== true ? routes : {};
+  const { mode, sameSite, trustedOrigins } = settings.cookies;
+  let mounted: string[] | undefined;
+  return {
+    clock,
+    isProduction: settings.production,
+    features: features.map(({ name }) => name),
+    publicUrl: readPublicUrl(reader),
+    routePrefix: prefix,
+    hasRoute: (name) => (mounted ??= mountedRoutes(routes, features)).includes(name),
+    pathOf: (name) => locate(`/${prefix}/${name}`.replace(/\/+/g, '/')),
+    allowsSignUp: register === true,
+    canSendMail: typeof accounts.deliver === 'function' || features.some((one) => 'mailer' in one),
+    // A getter, since the option may yet prove wrong.
+    get defaultRoles(): string[] {
+      return checkedNames(accounts.defaultRoles, 'Roles');
+    },
+    forms: {
+      minPasswordLength: accounts.minPasswordLength ?? DEFAULT_MIN_PASSWORD_LENGTH,
+      needsCaptcha: accounts.captcha !== undefined,
+    },
+    cookies: mode === 'off' ? undefined : { mode, sameSite },
+    trustedOrigins,
+    maxTokenAge: settings.tokens.maxAge,
+    secrets() {
+      const signing = ring.signing?.privateMaterial;
+      return settings.dataKeys.length === 0 && signing ? [signing] : settings.dataKeys;
+    },
+  };
+}
+
+function readPublicUrl(reader: SettingsReader): string | undefined {
+  const text = reader.text('AUTH_PUBLIC_URL');
+  const url = parseUrl(text);
+  if (url && isProtected(url) && url.href === url.origin + url.pathname)
+    return url.href.replace(/\/+$/, '');
+  if (text !== undefined)
+    reader.problem(
+      'AUTH_PUBLIC_URL',
+      'must be where browsers reach this app, as in https://shop.example.com. Only localhost may have http.',
+    );
+  return undefined;
+}
