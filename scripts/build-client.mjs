@@ -4,11 +4,12 @@ import { rmSync, writeFileSync } from 'node:fs';
 import { createRequire } from 'node:module';
 import { fileURLToPath } from 'node:url';
 import { promisify } from 'node:util';
+import { buildOnce } from './build-once.mjs';
 
 const tsc = createRequire(import.meta.url).resolve('typescript/bin/tsc');
 process.chdir(fileURLToPath(new URL('../libs/client', import.meta.url)));
 
-const build = (format, ...flags) =>
+const compile = (format, ...flags) =>
   promisify(execFile)(process.execPath, [
     tsc,
     '--noEmit',
@@ -18,14 +19,19 @@ const build = (format, ...flags) =>
     ...flags,
   ]);
 
-rmSync('dist', { recursive: true, force: true });
-try {
+async function build() {
+  rmSync('dist', { recursive: true, force: true });
   await Promise.all([
-    build('esm'),
-    build('cjs', '--module', 'commonjs', '--moduleResolution', 'bundler'),
+    compile('esm'),
+    compile('cjs', '--module', 'commonjs', '--moduleResolution', 'bundler'),
   ]);
+  writeFileSync('dist/cjs/package.json', '{ "type": "commonjs", "sideEffects": false }\n');
+}
+
+const inputs = ['package.json', 'tsconfig.json', 'src'].map((name) => `libs/client/${name}`);
+try {
+  await buildOnce('client', { inputs, outputs: ['libs/client/dist'] }, build);
 } catch (error) {
   console.error(error.stdout || error.message);
   process.exit(1);
 }
-writeFileSync('dist/cjs/package.json', '{ "type": "commonjs", "sideEffects": false }\n');

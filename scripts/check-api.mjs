@@ -9,14 +9,12 @@ import { buildRelease, buildToday, CLIENT, RELEASES } from './versions.mjs';
 
 const SNAPSHOT = 'libs/auth/api.snapshot.txt';
 const ENTRIES = entryPoints('.');
-// test:upgrade runs this script too, and has built the releases already.
-const BUILT = JSON.parse(process.env.RELEASE_FOLDERS ?? '{}');
 
 for (const release of RELEASES) {
-  const released = BUILT[release.version] ?? buildRelease(release);
+  const released = await buildRelease(release);
   const breaks = release.packages.flatMap((each) => {
     // `npm run build` leaves no types of the client.
-    const today = each === CLIENT ? buildToday([CLIENT]) : '.';
+    const today = each === CLIENT ? buildToday(CLIENT) : '.';
     return apiBreaks(resolve(released, each.folder), resolve(today, each.folder));
   });
   if (breaks.length > 0) {

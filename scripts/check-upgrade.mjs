@@ -4,7 +4,8 @@ import { join } from 'node:path';
 import { buildRelease, buildToday, RELEASES } from './versions.mjs';
 import { run } from './shell.mjs';
 
-const released = Object.fromEntries(RELEASES.map((each) => [each.version, buildRelease(each)]));
+const released = {};
+for (const release of RELEASES) released[release.version] = await buildRelease(release);
 const today = buildToday();
 for (const folder of [...Object.values(released), today])
   cpSync('test/upgrade/instance.mjs', join(folder, 'test/upgrade/instance.mjs'));

@@ -17,9 +17,14 @@ export function install(cwd, ...args) {
   );
 }
 
+const scratchFolders = [];
+process.on('exit', () => {
+  for (const folder of scratchFolders) rmSync(folder, { recursive: true, force: true });
+});
+
 /** A folder outside the checkout, removed at exit. */
 export function scratchFolder() {
   const folder = mkdtempSync(join(tmpdir(), 'gatehouse-'));
-  process.on('exit', () => rmSync(folder, { recursive: true, force: true }));
+  scratchFolders.push(folder);
   return folder;
 }

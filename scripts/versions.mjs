@@ -1,17 +1,20 @@
 import { execFileSync } from 'node:child_process';
-import { cpSync, symlinkSync } from 'node:fs';
+import { cpSync, mkdirSync, rmSync, symlinkSync } from 'node:fs';
 import { join } from 'node:path';
 import { fileURLToPath } from 'node:url';
+import { buildOnce } from './build-once.mjs';
 import { scratchFolder } from './shell.mjs';
 
 /** A package's `folder` is where its package.json is, from the root of a build. */
 export const SERVER = {
   folder: '.',
+  script: 'scripts/build-library.mjs',
   sources: ['package.json', 'libs/auth'],
   flags: ['-p', 'libs/auth/tsconfig.esm.json'],
 };
 export const CLIENT = {
   folder: 'libs/client',
+  script: 'scripts/build-client.mjs',
   sources: ['package.json', 'tsconfig.json', 'src'].map((name) => `libs/client/${name}`),
   flags: ['-p', 'libs/client', '--noEmit', 'false', '--outDir', 'libs/client/dist/esm'],
 };
@@ -26,35 +29,40 @@ const CHECKOUT = fileURLToPath(new URL('..', import.meta.url));
 const sourcesOf = (packages) => ['tsconfig.json', ...packages.flatMap(({ sources }) => sources)];
 
 /** Builds a release from git history, against today's node_modules. Gives its folder. */
-export function buildRelease({ commit, packages }) {
-  const cwd = scratchFolder();
+export async function buildRelease({ commit, packages }) {
+  const path = `dist/releases/${commit}`;
+  const cwd = join(CHECKOUT, path);
+  const outputs = packages.map(({ folder }) => join(path, folder, 'dist'));
+  await buildOnce(commit, { inputs: [], outputs }, () => {
+    rmSync(cwd, { recursive: true, force: true });
+    mkdirSync(cwd, { recursive: true });
+    extract(commit, sourcesOf(packages), cwd);
+    for (const { flags } of packages) {
+      const tsc = [join(CHECKOUT, 'node_modules/typescript/bin/tsc'), ...flags, '--noCheck'];
+      execFileSync(process.execPath, tsc, { cwd, stdio: 'inherit' });
+    }
+  });
+  return cwd;
+}
+
+function extract(commit, paths, cwd) {
   const archive = join(cwd, 'release.tar');
   try {
-    execFileSync('git', ['archive', '--output', archive, commit, ...sourcesOf(packages)], {
-      cwd: CHECKOUT,
-    });
+    execFileSync('git', ['archive', '--output', archive, commit, ...paths], { cwd: CHECKOUT });
   } catch (cause) {
     throw new Error(`The commit ${commit} is needed. In a shallow clone: git fetch --unshallow`, {
       cause,
     });
   }
   execFileSync('tar', ['-xf', archive], { cwd });
-  return compile(cwd, packages);
 }
 
-/** Builds the working tree in the same way. */
-export function buildToday(packages = [SERVER]) {
+/** Builds a package of the working tree, and gives the root of a copy that is laid out as a release. */
+export function buildToday({ folder, script } = SERVER) {
+  execFileSync(process.execPath, [script], { cwd: CHECKOUT, stdio: 'inherit' });
   const cwd = scratchFolder();
-  for (const name of sourcesOf(packages))
-    cpSync(join(CHECKOUT, name), join(cwd, name), { recursive: true });
-  return compile(cwd, packages);
-}
-
-function compile(cwd, packages) {
+  for (const name of ['package.json', 'dist/esm'])
+    cpSync(join(CHECKOUT, folder, name), join(cwd, folder, name), { recursive: true });
   symlinkSync(join(CHECKOUT, 'node_modules'), join(cwd, 'node_modules'));
-  for (const { flags } of packages) {
-    const tsc = ['node_modules/typescript/bin/tsc', ...flags, '--noCheck'];
-    execFileSync(process.execPath, tsc, { cwd, stdio: 'inherit' });
-  }
   return cwd;
 }
