@@ -26,8 +26,11 @@ export function installWithPnpm(cwd, packages) {
     join(tools, 'node_modules/.bin/pnpm'),
     [
       command,
+      // At a lower log level, pnpm hides why the `npm install` that builds the package failed.
       '--reporter=append-only',
-      '--loglevel=warn',
+      // That install inherits this. Without it, it downloads a thousand packages and their metadata
+      // again, and npm gives up on the first metadata response that is cut short.
+      '--prefer-offline',
       '--store-dir',
       join(tools, 'store'),
       ...rest,

@@ -36,14 +36,7 @@ const CASES = [
 for (const [index, { app, origin, bundled }] of CASES.entries()) {
   console.log(`\n${app} from ${origin}`);
   const cwd = join(scratch, `app${index}`);
-  const created = createApp(app, cwd);
-  try {
-    ORIGINS[origin](cwd, created);
-  } catch {
-    // An install from git fetches a thousand packages, and one request may fail. A fault fails again.
-    console.log('The install failed. Trying once more.');
-    ORIGINS[origin](cwd, created);
-  }
+  ORIGINS[origin](cwd, createApp(app, cwd));
   checkApp(app, cwd);
   if (bundled) checkBundle(cwd);
 }
