@@ -5,7 +5,7 @@ import { pathToFileURL } from 'node:url';
 import { ConfigModule, ConfigService } from '@nestjs/config';
 import type { Type } from '@nestjs/common';
 import type { UserDirectory } from '../accounts/users/user-directory.js';
-import type { AuditEvent } from '../common/audit/audit-event.js';
+import type { AuditEvent, RequestInfo } from '../common/audit/audit-event.js';
 import { eventLine } from '../common/audit/sinks.js';
 import { STDOUT } from '../common/audit/stdout-sink.js';
 import type { SettingsSource } from '../common/config/settings-reader.js';
@@ -148,6 +148,11 @@ export function operatorOf(invocation: Invocation): string {
   } catch {
     throw usageError('This system user has no name, so --operator is required.');
   }
+}
+
+/** Who ran the command, for its audit events. */
+export function infoOf(invocation: Invocation): RequestInfo {
+  return { method: 'CLI', operator: operatorOf(invocation) };
 }
 
 /** An account's id for `--user ID` or `--email ADDRESS`. */

@@ -11,7 +11,7 @@ import {
   type Report,
   usageError,
 } from './command.js';
-import { chosenUser, operatorOf, withSharedStore } from './context.js';
+import { chosenUser, infoOf, withSharedStore } from './context.js';
 import { ask, readToken } from './terminal.js';
 import { timeInWords } from './token-summary.js';
 
@@ -44,7 +44,7 @@ async function revokeAll(
 
 async function revokeChosen(invocation: Invocation, core: CoreServices): Promise<Report> {
   const { tokens, monitor, opened } = core;
-  const info = { method: 'CLI', operator: operatorOf(invocation) };
+  const info = infoOf(invocation);
   if (invocation.has('all')) return revokeAll(invocation, core, info);
   const userId = await chosenUser(invocation, core);
   if (userId !== undefined) {

@@ -4,12 +4,11 @@ import type { KnownUser } from '../../accounts/users/read-user.js';
 import { messageOf, quote } from '../../common/values.js';
 import type { CoreServices } from '../../module/core-services.js';
 import { CliError, type Command, EXIT, type Invocation, usageError } from '../command.js';
-import { checkAppSeesAccounts, withSharedStore } from '../context.js';
+import { checkAppSeesAccounts, infoOf, withSharedStore } from '../context.js';
 import { Progress } from '../progress.js';
 import { note } from '../terminal.js';
 import { CSV_HEADER, csvRow, jsonRow } from './account-row.js';
 import { Importer, type Problem } from './importer.js';
-import { infoOf } from './operator.js';
 import { RowReader } from './row-reader.js';
 
 const text = { type: 'string' } as const;

@@ -8,9 +8,8 @@ import {
   type Report,
   usageError,
 } from '../command.js';
-import { chosenUser, withSharedStore } from '../context.js';
+import { chosenUser, infoOf, withSharedStore } from '../context.js';
 import { ask, plain } from '../terminal.js';
-import { infoOf } from './operator.js';
 import { exportUsers, importUsers } from './transfer.commands.js';
 
 const text = { type: 'string' } as const;

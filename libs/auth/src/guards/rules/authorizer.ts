@@ -4,7 +4,7 @@ import { type Principal, type RoleInput, toRoleName } from '../../common/princip
 import { proofIn } from '../../tokens/jwt/proof.js';
 import type { Policies } from './policies.js';
 import type { PolicyClass, PolicyOptions } from './policy.js';
-import { covers, type RoleGraph } from './roles.js';
+import type { RoleGraph } from './roles.js';
 
 /** The decorators' checks, for use in a service. */
 export class Authorizer {
@@ -17,18 +17,13 @@ export class Authorizer {
 
   /** Directly or by inheritance. */
   hasRole(user: Principal | undefined, ...anyOf: RoleInput[]): boolean {
-    const holders = this.graph.holdersOfRole(anyOf.flatMap((role) => toRoleName(role) ?? []));
-    return user?.roles.some((role) => holders.has(role)) ?? false;
+    const names = anyOf.flatMap((role) => toRoleName(role) ?? []);
+    return user ? this.graph.roleTest(names)(user) : false;
   }
 
   /** Directly or through a role, exactly or by a wildcard. */
   hasPermission(user: Principal | undefined, permission: string): boolean {
-    if (!user) return false;
-    const holders = this.graph.holdersOfPermission(permission);
-    return (
-      user.roles.some((role) => holders.has(role)) ||
-      user.permissions.some((granted) => covers(granted, permission))
-    );
+    return user ? this.graph.permissionTest(permission)(user) : false;
   }
 
   /** Asks without refusing or recording, as for filtering a list. */

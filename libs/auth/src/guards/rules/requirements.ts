@@ -4,7 +4,7 @@ import type { Principal } from '../../common/principal.js';
 import { quote } from '../../common/values.js';
 import { assuranceRefusal, ownerRefusal } from '../../tokens/assurance.js';
 import type { VerifiedToken } from '../../tokens/verified-token.js';
-import { covers, type RoleGraph } from './roles.js';
+import type { RoleGraph } from './roles.js';
 import type { Rule } from './rule.js';
 
 /** Gives the refusal, or nothing if the principal meets it. */
@@ -25,22 +25,16 @@ export function compileRequirement(
   graph: RoleGraph,
 ): Requirement {
   const all = [
-    ...roles.map((anyOf) => {
-      const holders = graph.holdersOfRole(anyOf);
-      return requirement('role_missing', `needs one of the roles ${quote(anyOf)}`, (user) =>
-        user.roles.some((role) => holders.has(role)),
-      );
-    }),
-    ...permissions.map((required) => {
-      const holders = graph.holdersOfPermission(required);
-      return requirement(
+    ...roles.map((anyOf) =>
+      requirement('role_missing', `needs one of the roles ${quote(anyOf)}`, graph.roleTest(anyOf)),
+    ),
+    ...permissions.map((name) =>
+      requirement(
         'permission_missing',
-        `needs the permission ${quote(required)}`,
-        (user) =>
-          user.roles.some((role) => holders.has(role)) ||
-          user.permissions.some((granted) => covers(granted, required)),
-      );
-    }),
+        `needs the permission ${quote(name)}`,
+        graph.permissionTest(name),
+      ),
+    ),
     ...scopes.map((scope) =>
       requirement('scope_missing', `needs the scope ${quote(scope)}`, (user) =>
         user.scopes.includes(scope),

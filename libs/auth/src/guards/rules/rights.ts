@@ -1,4 +1,4 @@
-import { covers, type RoleGraph } from './roles.js';
+import type { RoleGraph } from './roles.js';
 
 export interface Rights {
   readonly roles: readonly string[];
@@ -11,13 +11,10 @@ export function heldOf(
   holder: Rights,
   graph: RoleGraph,
 ): { roles: string[]; permissions: string[] } {
-  const isAmong = (holders: Set<string>): boolean => holder.roles.some((role) => holders.has(role));
   return {
-    roles: wanted.roles.filter((role) => isAmong(graph.holdersOfRole([role]))),
-    permissions: wanted.permissions.filter(
-      (permission) =>
-        holder.permissions.some((granted) => covers(granted, permission)) ||
-        isAmong(graph.holdersOfPermission(permission)),
+    roles: wanted.roles.filter((role) => graph.roleTest([role])(holder)),
+    permissions: wanted.permissions.filter((permission) =>
+      graph.permissionTest(permission)(holder),
     ),
   };
 }

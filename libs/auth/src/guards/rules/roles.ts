@@ -2,6 +2,8 @@ import type { SettingsReader } from '../../common/config/settings-reader.js';
 import type { RoleInput } from '../../common/principal.js';
 import { quote } from '../../common/values.js';
 
+type Holder = Readonly<Record<'roles' | 'permissions', readonly string[]>>;
+
 export type RoleOptions = Partial<
   Record<RoleInput, { inherits?: readonly RoleInput[]; permissions?: readonly string[] }>
 >;
@@ -41,6 +43,20 @@ export class RoleGraph {
           false,
       ),
     );
+  }
+
+  /** Directly or by inheritance. */
+  roleTest(anyOf: readonly string[]): (holder: Holder) => boolean {
+    const holders = this.holdersOfRole(anyOf);
+    return ({ roles }) => roles.some((role) => holders.has(role));
+  }
+
+  /** Directly or through a role, exactly or by a wildcard. */
+  permissionTest(required: string): (holder: Holder) => boolean {
+    const holders = this.holdersOfPermission(required);
+    return (holder) =>
+      holder.roles.some((role) => holders.has(role)) ||
+      holder.permissions.some((granted) => covers(granted, required));
   }
 
   private rolesWhere(test: (role: string) => boolean): string[] {
