@@ -8,6 +8,7 @@ const OPTIONAL = [
   'pg',
   'ioredis',
   'libsql',
+  'nodemailer',
   '@nestjs/websockets',
   '@nestjs/microservices',
   '@nestjs/graphql',

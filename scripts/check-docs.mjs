@@ -110,7 +110,7 @@ for (const file of [...pages, '.env.example'])
   problems.push(
     ...[...settingsIn(read(file))]
       // A feature's are asked for only with it, and those of `social` bear the names of the app's providers.
-      .filter((name) => !asked.has(name) && !/^AUTH_(SOCIAL|PASSKEY)_/.test(name))
+      .filter((name) => !asked.has(name) && !/^AUTH_(SOCIAL|PASSKEY|SMTP|MAIL)_/.test(name))
       .map((name) => `${file} names the unknown setting ${name}`),
   );
 

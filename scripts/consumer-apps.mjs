@@ -61,6 +61,7 @@ const COMPILER_OPTIONS = {
 const OPTIONAL_PEERS = [
   'pg',
   'ioredis',
+  'nodemailer',
   '@nestjs/websockets',
   '@nestjs/microservices',
   '@nestjs/graphql',

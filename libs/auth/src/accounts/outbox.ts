@@ -63,6 +63,15 @@ export interface Mailer {
   notify?(notice: AccountNotice): unknown;
   /** For one message, with any retries. Default 30 seconds. */
   readonly timeout?: number;
+  /**
+   * An unverified address may be a stranger's. With this, it hears of no change of address, and only
+   * a verified one is sent what a user has typed: `name` and `newEmail`.
+   */
+  readonly distrustsUnverified?: boolean;
+  /** Shutdown has begun. */
+  stopRetrying?(): void;
+  /** Shutdown will wait no longer. */
+  abort?(): void;
 }
 
 /** All but the purpose; or nothing, to send nothing. */
@@ -121,14 +130,20 @@ export class Outbox {
   /** A message without a token, to the address that the user has. */
   notify(
     purpose: AccountMessage['purpose'],
-    user: Addressee,
+    user: Addressee & Pick<KnownUser, 'emailVerified'>,
     about: Pick<AccountMessage, 'newEmail'>,
     info?: RequestInfo,
   ): void {
-    if (!user.email) return;
-    const expiresAt = new Date(this.parts.monitor.now());
-    const notice = { email: user.email, ...addressee(user), ...about, token: '', expiresAt };
-    this.post(purpose, () => Promise.resolve(notice), info);
+    const { mailer, monitor } = this.parts;
+    const { id: userId, email } = user;
+    if (!email || (mailer.distrustsUnverified && user.emailVerified === false)) return;
+    const typed = this.mayQuoteTo(user) && { ...addressee(user), ...about };
+    const expiresAt = new Date(monitor.now());
+    const deliver = async (): Promise<string> => {
+      await mailer.deliver?.({ purpose, email, userId, ...typed, token: '', expiresAt });
+      return userId;
+    };
+    this.queue(purpose, deliver, info);
   }
 
   /** For a change that the user made, as far as we know. An unverified address may be a stranger's, and hears nothing. */
@@ -137,7 +152,8 @@ export class Outbox {
     const deliver = async (): Promise<string | undefined> => {
       const user = await users.findById(id);
       if (!user?.email || user.emailVerified === false) return undefined;
-      await mailer.notify?.({ change, email: user.email, ...addressee(user), items });
+      const typed = this.mayQuoteTo(user) && addressee(user);
+      await mailer.notify?.({ change, email: user.email, userId: user.id, ...typed, items });
       return id;
     };
     if (mailer.notify) this.queue(change, deliver, info);
@@ -192,13 +208,31 @@ export class Outbox {
     );
   }
 
+  async close(): Promise<void> {
+    this.parts.mailer.stopRetrying?.();
+    await this.flush();
+    this.parts.mailer.abort?.();
+  }
+
   private async run(
     purpose: AccountMessage['purpose'],
     compose: Compose,
   ): Promise<string | undefined> {
     const message = await compose();
-    if (message) await this.parts.mailer.deliver?.({ purpose, ...message });
+    if (message) await this.parts.mailer.deliver?.(await this.screened({ purpose, ...message }));
     return message?.userId;
+  }
+
+  private mayQuoteTo(user: Pick<KnownUser, 'emailVerified'>): boolean {
+    return !this.parts.mailer.distrustsUnverified || user.emailVerified === true;
+  }
+
+  /** Takes the name out, unless the mailer may have it for this address. */
+  private async screened(message: AccountMessage): Promise<AccountMessage> {
+    const { name, ...nameless } = message;
+    if (name === undefined || !this.parts.mailer.distrustsUnverified) return message;
+    const user = await this.parts.users.findById(message.userId).catch(() => undefined);
+    return user?.email === message.email && this.mayQuoteTo(user) ? message : nameless;
   }
 
   private failed(purpose: string, detail: string, info?: RequestInfo): void {

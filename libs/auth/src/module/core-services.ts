@@ -100,7 +100,7 @@ function compose(
   const all = { ...withGate, ...accountParts(withGate), ...healthParts(withGate) };
   const stopMetrics = all.options.meter && reportMetrics(all.options.meter, all);
   const close = async (): Promise<void> => {
-    await all.outbox.flush();
+    await all.outbox.close();
     await openFeatures.close();
     await all.audit.pending.finish(all.settings.store.timeout);
     all.mirror.stop();

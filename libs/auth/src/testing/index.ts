@@ -6,4 +6,5 @@ export { startTestProvider, type TestProvider } from './social.js';
 export { storeContract } from './store-contract.js';
 export { createTestAuth, type TestAuth } from './test-auth.js';
 export { TestClock } from './test-clock.js';
+export type { TestMailbox } from './test-mailbox.js';
 export { totpCode } from './totp.js';

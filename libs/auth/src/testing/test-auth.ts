@@ -3,17 +3,22 @@ import type { ApplicationConfig, ModulesContainer } from '@nestjs/core';
 import { SECOND } from '../common/clock.js';
 import type { TokenSettings } from '../common/config/settings.js';
 import { randomText, shortDigest } from '../common/digest.js';
+import type { AuthFeature } from '../features/kit/feature.js';
+import type { MailFeature } from '../features/mail/mail.js';
+import type { Mail } from '../features/mail/mail.options.js';
 import { CONFIGURATION, CONFIGURATION_INPUTS, type Root } from '../module/auth-core.module.js';
 import { AuthLifecycle } from '../module/auth-lifecycle.js';
 import { recipeAppOf } from '../module/binding/app-strategies.js';
 import { withGlobalPrefix } from '../module/binding/global-prefix.js';
 import { type Configuration, configure } from '../module/configuration.js';
+import { checkedFeatures } from '../module/features/configure-features.js';
 import { checkedGrant, checkedId, type GrantInput } from '../sessions/grant.js';
 import type { SessionGrant } from '../sessions/session.store.js';
 import { TokenSigner } from '../sessions/token-signer.js';
 import type { OwnTokenSettings } from '../tokens/jwt/claim-rules.js';
 import { CapturingSink } from './capturing-sink.js';
 import { TestClock } from './test-clock.js';
+import { mailboxOf, type TestMailbox } from './test-mailbox.js';
 
 /** The part of `Test.createTestingModule()` that is needed, so that @nestjs/testing is not imported. */
 interface Builder<Module> {
@@ -28,6 +33,8 @@ export interface TestAuth<Module> {
   module: Module;
   clock: TestClock;
   audit: CapturingSink;
+  /** What `mail()` would have sent. */
+  mail: TestMailbox;
   /**
    * A real access token with a real session. `grant` defaults to the user `test-user` without roles.
    * With `signIn` it is that of a user who has just signed in, for `@RecentLogin` and `@SecondFactor`.
@@ -43,12 +50,12 @@ export interface TestAuth<Module> {
 
 /** Settings that would lead a test to real keys, data or endpoints. */
 const ISOLATED =
-  /^(JWT_(SECRET|PRIVATE_KEY|PUBLIC_KEY|PREVIOUS|ALGORITHM|KEY_FINGERPRINT)|AUTH_(STORE_URL|WEBHOOK|AUDIT_FILE))/;
-const DATA = /^AUTH_(STORE_URL|WEBHOOK|AUDIT_FILE)/;
+  /^(JWT_(SECRET|PRIVATE_KEY|PUBLIC_KEY|PREVIOUS|ALGORITHM|KEY_FINGERPRINT)|AUTH_(STORE_URL|WEBHOOK|AUDIT_FILE|SMTP_URL))/;
+const DATA = /^AUTH_(STORE_URL|WEBHOOK|AUDIT_FILE|SMTP_URL)/;
 
 /**
- * Compiles the app with a random secret, an empty memory store, a test clock and a capturing sink.
- * Every check stays on, and its tokens are good in this one app only.
+ * Compiles the app with a random secret, an empty memory store, a test clock, a capturing sink and
+ * a mailbox. Every check stays on, and its tokens are good in this one app only.
  */
 export async function createTestAuth<Module extends { get(token: never): unknown }>(
   builder: Builder<Module>,
@@ -60,6 +67,13 @@ export async function createTestAuth<Module extends { get(token: never): unknown
     AUTH_STORE_URL: 'memory:',
     AUTH_DATA_KEYS: randomText(48),
     ...settings,
+  };
+  let captured: Mail[] | undefined;
+  // The app's own transport is replaced too, since it may hold a real API key.
+  const capturing = (feature: AuthFeature): AuthFeature => {
+    if (!('capturedBy' in feature) || settings.AUTH_SMTP_URL) return feature;
+    const mails = (captured ??= []);
+    return (feature as MailFeature).capturedBy((mail) => mails.push(mail));
   };
   builder.overrideProvider(CONFIGURATION).useFactory({
     inject: CONFIGURATION_INPUTS,
@@ -80,6 +94,7 @@ export async function createTestAuth<Module extends { get(token: never): unknown
         source,
         {
           ...root?.options,
+          features: checkedFeatures(root?.options.features).map(capturing),
           store: undefined,
           clock,
           audit: { ...root?.options.audit, sinks: [audit] },
@@ -94,7 +109,7 @@ export async function createTestAuth<Module extends { get(token: never): unknown
     },
   });
   const module = await builder.compile();
-  const { tokens, sessionTokens, configuration } = (
+  const { tokens, sessionTokens, outbox, configuration } = (
     module.get(AuthLifecycle as never) as AuthLifecycle
   ).core;
   const {
@@ -127,6 +142,7 @@ export async function createTestAuth<Module extends { get(token: never): unknown
     module,
     clock,
     audit,
+    mail: mailboxOf(captured, () => outbox.flush()),
     async token(grant, { recentLogin, secondFactor } = {}) {
       if (!recentLogin && !secondFactor) return (await tokens.issue(whole(grant))).accessToken;
       const methods = secondFactor ? ['pwd', 'otp'] : ['pwd'];

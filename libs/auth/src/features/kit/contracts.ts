@@ -40,6 +40,8 @@ export interface Kit {
 export interface App {
   readonly clock: Clock;
   readonly isProduction: boolean;
+  /** `AUTH_SERVERLESS`. */
+  readonly isServerless: boolean;
   /** The names of the features that are on. */
   readonly features: readonly string[];
   /** `AUTH_PUBLIC_URL`: where browsers reach the app, without a global prefix or a slash at its end. */

@@ -18,11 +18,12 @@ export { RecentMap } from '../../common/recent-map.js';
 export { callApp, withTimeout } from '../../common/timeout.js';
 export { parseTypedCode } from '../../common/typed-code.js';
 export { type OnFailure, undoing } from '../../common/undo.js';
-export { isProtected, parseUrl } from '../../common/urls.js';
+export { isLoopback, isProtected, parseUrl } from '../../common/urls.js';
 export {
   isRecord,
   type MaybePromise,
   messageOf,
+  originOf,
   parseObject,
   quote,
   toArray,

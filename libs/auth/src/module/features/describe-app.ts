@@ -31,6 +31,7 @@ export function describeApp(
   return {
     clock,
     isProduction: settings.production,
+    isServerless: settings.store.serverless,
     features: features.map(({ name }) => name),
     publicUrl: readPublicUrl(reader),
     routePrefix: prefix,
