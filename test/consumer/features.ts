@@ -1,4 +1,4 @@
-// Every entry point, as a user would import it. @simplewebauthn/server is not installed here.
+// Every entry point, as a user would import it. @simplewebauthn/server and nodemailer are not installed here.
 import { strict as assert } from 'node:assert';
 import { type INestApplication, Module } from '@nestjs/common';
 import { ConfigModule } from '@nestjs/config';
@@ -6,6 +6,7 @@ import { NestFactory } from '@nestjs/core';
 import { AuthModule, type AuthOptions } from 'nest-gatehouse';
 import { admin } from 'nest-gatehouse/admin';
 import { apiKeys } from 'nest-gatehouse/api-keys';
+import { mail } from 'nest-gatehouse/mail';
 import { mailLogin } from 'nest-gatehouse/mail-login';
 import { passkeys } from 'nest-gatehouse/passkeys';
 import { oidc, social, type SocialProfile } from 'nest-gatehouse/social';
@@ -19,7 +20,6 @@ function create(features: AuthOptions['features']): Promise<INestApplication> {
       ConfigModule.forRoot(),
       AuthModule.forRoot({
         routes: { register: true },
-        accounts: { deliver: () => undefined },
         audit: { sinks: [] },
         clock: new TestClock(),
         features,
@@ -36,11 +36,18 @@ export async function useFeatures(email: string) {
     /npm install @simplewebauthn\/server/,
   );
 
+  process.env.AUTH_PUBLIC_URL ??= 'http://localhost:3000';
+  process.env.AUTH_MAIL_FROM = 'no-reply@example.com';
+  process.env.AUTH_SMTP_URL = 'smtp://127.0.0.1:1';
+  await assert.rejects(create([mail({ appName: 'Shop' })]), /npm install nodemailer/);
+  delete process.env.AUTH_SMTP_URL;
+
   const idp = await startTestProvider();
   const { issuer, clientId, clientSecret } = idp;
   let url = '';
   const app = await create([
     totp({ issuer: 'Shop' }),
+    mail({ appName: 'Shop' }),
     mailLogin(),
     apiKeys(),
     admin({ role: 'admin' }),
