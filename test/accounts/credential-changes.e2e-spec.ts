@@ -4,7 +4,7 @@ import { annsWorld, NEW_PASSWORD } from '../support/anns-world.js';
 import { answer } from '../support/app.js';
 import { openCore, restorableStore } from '../support/core.js';
 import { ANN, enrol, mailbox } from '../support/factors.js';
-import { outcome, PASSWORD, sign } from '../support/tools.js';
+import { outcome, PASSWORD, sign, until } from '../support/tools.js';
 
 let provider: TestProvider;
 beforeAll(async () => void (provider = await startTestProvider()));
@@ -99,22 +99,58 @@ describe('the only passkey of a user without a password', () => {
 });
 
 describe('confirming an authenticator app', () => {
-  test('a replacement that a reset overtakes leaves the old app and its codes', async () => {
+  async function replacing() {
     const app = await start();
     await app.verify(app.ann.token);
     const old = await enrol(app, app.ann.token);
     const { secret } = (await app.to('totp/setup', {}, old.token)).body;
-    app.before('insert', 'factor:totp', () => app.reset());
-    await app.to('totp/confirm', { code: totpCode(secret, app.clock) }, old.token).expect(401);
-    const use = async (code: string) => {
-      const { challenge } = (await app.logIn(NEW_PASSWORD)).body;
-      return (await app.to('totp/verify', { challenge, code })).status;
+    const code = () => totpCode(secret, app.clock);
+    return {
+      ...app,
+      code,
+      confirm: () => app.to('totp/confirm', { code: code() }, old.token),
+      /** The answers to the new app, the old app and an old recovery code. */
+      async whatOpens(password: string) {
+        const use = async (typed: string) => {
+          const { challenge } = (await app.logIn(password)).body;
+          return (await app.to('totp/verify', { challenge, code: typed })).status;
+        };
+        app.clock.advance(60);
+        return [await use(code()), await use(old.next()), await use(old.recovery[0])];
+      },
     };
-    app.clock.advance(30);
-    const codes = [totpCode(secret, app.clock), old.next(), old.recovery[0]];
-    expect([await use(codes[0]), await use(codes[1]), await use(codes[2])]).toEqual([
-      401, 200, 200,
-    ]);
+  }
+
+  test('a replacement that an outage cuts short is undone when the store is back', async () => {
+    const app = await replacing();
+    const before = await app.stateOf(app.ann.id);
+    app.before('replace', 'factor:totp', () => {
+      app.faults.before = () => Promise.reject(new Error('connection refused'));
+    });
+    await app.confirm().expect(503);
+    app.faults.before = undefined;
+    await until(
+      async () => (await app.stateOf(app.ann.id)).codes.join() === before.codes.join(),
+      4000,
+    );
+    expect(await app.whatOpens(PASSWORD)).toEqual([401, 200, 200]);
+  });
+
+  test('a replacement that a reset overtakes leaves the old app and its codes, even if the new one was tried', async () => {
+    const app = await replacing();
+    const { challenge } = (await app.logIn()).body;
+    const tryNewApp = async (name: string) => {
+      if (name !== 'findSession') return;
+      app.faults.before = undefined;
+      app.clock.advance(30);
+      await app.to('totp/verify', { challenge, code: app.code() }).expect(401);
+    };
+    app.before('insert', 'factor:totp', async () => {
+      await app.reset();
+      app.faults.before = tryNewApp;
+    });
+    await app.confirm().expect(401);
+    expect(await app.whatOpens(NEW_PASSWORD)).toEqual([401, 200, 200]);
   });
 
   test('adds nothing if the store has lost the session meanwhile', async () => {

@@ -1,4 +1,4 @@
-import { afterAll, beforeAll, describe, expect, test } from '@jest/globals';
+import { afterAll, afterEach, beforeAll, describe, expect, jest, test } from '@jest/globals';
 import { startTestProvider, type TestProvider } from 'nest-gatehouse/testing';
 import { annsWorld, NEW_PASSWORD } from '../support/anns-world.js';
 import { answer } from '../support/app.js';
@@ -8,6 +8,24 @@ import { until } from '../support/tools.js';
 let provider: TestProvider;
 beforeAll(async () => void (provider = await startTestProvider()));
 afterAll(() => provider.close());
+afterEach(() => void jest.useRealTimers());
+
+/** From now on, the retries in the background wait for the function that this returns. */
+function holdRetries() {
+  const real = [
+    'Date',
+    'hrtime',
+    'nextTick',
+    'performance',
+    'queueMicrotask',
+    'setImmediate',
+    'clearImmediate',
+    'setInterval',
+    'clearInterval',
+  ] as const;
+  jest.useFakeTimers({ doNotFake: [...real] });
+  return (seconds: number) => jest.advanceTimersByTimeAsync(seconds * 1000);
+}
 
 describe.each([
   ['never verified', false],
@@ -56,9 +74,41 @@ describe.each([
     };
     expect(await app.send()).toBe('503 auth_unavailable');
     app.faults.before = undefined;
-    await until(async () => (await app.isOut()) && app.rows[0].emailVerified, 5000);
+    await until(app.isOut, 5000);
     await app.logIn(NEW_PASSWORD).expect(200);
     await app.settle();
     expect(app.notices).toMatchObject([{ removed: expect.arrayContaining(['passkey']) }]);
   });
+
+  test('a write that lands after its timeout is finished too, and recorded', async () => {
+    const app = await start();
+    const [wait, write] = [holdRetries(), app.users.setPasswordHash];
+    let land: () => unknown;
+    app.users.setPasswordHash = (...args: unknown[]) => {
+      land = () => write(...args);
+      throw new Error('timeout');
+    };
+    expect(await app.send()).toBe('503 auth_unavailable');
+    app.users.setPasswordHash = write;
+    await wait(3);
+    expect(await app.isOut()).toBe(false);
+    await land!();
+    await wait(2);
+    jest.useRealTimers();
+    await until(app.isOut, 2000);
+    expect(await app.sink.events('password.reset')).toHaveLength(1);
+    expect(await app.send()).toBe('204');
+  });
+});
+
+test('a directory that cannot mark the address as verified does not log the owner out again and again', async () => {
+  const app = await annsWorld(provider, { ownUsers: true });
+  await app.to('password/forgot', { email: ANN });
+  const { token } = await app.mail.next('password-reset');
+  const wait = holdRetries();
+  app.users.update = () => Promise.reject(new Error('no such column'));
+  await app.to('password/reset', { token, password: NEW_PASSWORD }).expect(503);
+  const { access_token } = (await app.logIn(NEW_PASSWORD).expect(200)).body;
+  await wait(3);
+  await app.get('/auth/me', access_token).expect(200);
 });

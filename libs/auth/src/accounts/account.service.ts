@@ -14,6 +14,7 @@ import type { Purpose } from './one-time-tokens.js';
 import type { Outbox } from './outbox.js';
 import type { PasswordChanges } from './password-changes.js';
 import type { PasswordLogin } from './password-login.js';
+import type { PasswordResets } from './password-resets.js';
 import type { GuessLimiter } from './passwords/guess-limiter.js';
 import { parsePassword } from './passwords/password-rules.js';
 import type { SelfService } from './self-service.js';
@@ -32,6 +33,7 @@ export interface AccountParts {
   login: PasswordLogin;
   gate: SignInGate;
   passwords: PasswordChanges;
+  resets: PasswordResets;
   emails: EmailChanges;
   selfService: SelfService;
   outbox: Outbox;
@@ -155,7 +157,7 @@ export class AccountService {
   /** Ends all of the user's sessions. */
   resetPassword(token: string, password: string, info?: RequestInfo): Promise<void> {
     return this.redeeming('password-reset', info, () =>
-      this.parts.passwords.reset(token, password, info),
+      this.parts.resets.reset(token, password, info),
     );
   }
 

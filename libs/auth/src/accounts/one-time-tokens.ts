@@ -64,12 +64,12 @@ export class OneTimeTokens {
 
   /**
    * Uses the token up and gives its user to `use`. If that fails, the token is put back: after an
-   * outage, for the user as `rebind` has last described them.
+   * outage, also for the user as `use` may have changed them.
    */
   async redeem<T>(
     purpose: Purpose,
     token: unknown,
-    use: (user: KnownUser, cargo: string, rebind: (changed: User) => void) => Promise<T>,
+    use: (user: KnownUser, cargo: string, alsoFor: (changed: User) => void) => Promise<T>,
   ): Promise<T> {
     const refusal = invalidLink();
     if (typeof token !== 'string' || token.length > MAX_TOKEN_LENGTH) throw refusal;
@@ -84,9 +84,12 @@ export class OneTimeTokens {
     try {
       if (binding === VERIFIED) throw invalidLink('already_verified');
       const user = await this.users.findWithHash(ticket.userId);
-      if (!user || user.disabled || bindingOf(purpose, user) !== ticket.binding) throw refusal;
+      if (!user || user.disabled || !binding.split(' ').includes(bindingOf(purpose, user)))
+        throw refusal;
       const cargo = Buffer.from(token.slice(RANDOM_LENGTH), 'base64url').toString();
-      const result = await use(user, cargo, (changed) => (binding = bindingOf(purpose, changed)));
+      const result = await use(user, cargo, (changed) => {
+        binding = `${bindingOf(purpose, user)} ${bindingOf(purpose, changed)}`;
+      });
       if (purpose === 'email-verification') await save(VERIFIED).catch(() => undefined);
       return result;
     } catch (error) {

@@ -78,7 +78,6 @@ const services: [FactoryProvider['provide'], (lifecycle: AuthLifecycle) => unkno
   [CaptchaCheck, ({ core }) => core.captcha],
   [StepUp, ({ core }) => core.stepUp],
   [RecoveryCodes, ({ core }) => core.recovery],
-  [SessionWriter, (lifecycle) => lifecycle.httpSessions satisfies SessionWriter],
   [OpenFeatures, ({ core }) => core.openFeatures],
   [KeyRing, ({ core }) => core.configuration.ring],
 ];
@@ -147,8 +146,12 @@ const services: [FactoryProvider['provide'], (lifecycle: AuthLifecycle) => unkno
       },
     },
     ...services.map(([provide, useFactory]) => ({ provide, inject: [AuthLifecycle], useFactory })),
+    {
+      provide: SessionWriter,
+      useExisting: HttpSessionService satisfies { prototype: SessionWriter },
+    },
   ],
-  exports: [Protection, ...services.map(([token]) => token)],
+  exports: [Protection, SessionWriter, ...services.map(([token]) => token)],
 })
 export class AuthCoreModule implements NestModule {
   constructor(private readonly protection: Protection) {}

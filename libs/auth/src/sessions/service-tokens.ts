@@ -51,20 +51,7 @@ export class ServiceTokens {
     const [sessionId, grant] = [shortDigest(randomText(16)), checkedGrant(request, userId)];
     const content = { userId, sessionId, grant };
     const { token, expiresAt } = this.signer.accessToken(content, 'service', lifetime);
-    const now = this.sessions.now();
-    await this.sessions.save({
-      id: sessionId,
-      userId,
-      kind: 'service',
-      tokenDigest: digest(token),
-      createdAt: now,
-      refreshedAt: now,
-      expiresAt,
-      accessExpiresAt: expiresAt,
-      keepUntil: Math.min(expiresAt + KEEP_AFTER_EXPIRY, NEVER),
-      grant,
-      operator,
-    });
+    await this.sessions.saveService(content, { token, expiresAt }, operator, KEEP_AFTER_EXPIRY);
     this.audit.record(
       {
         type: 'token.minted',

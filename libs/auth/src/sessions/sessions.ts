@@ -1,4 +1,5 @@
 import type { RequestInfo } from '../common/audit/audit-event.js';
+import { NEVER } from '../common/clock.js';
 import type { SessionSettings } from '../common/config/settings.js';
 import { digest } from '../common/digest.js';
 import { isSessionId } from '../common/principal.js';
@@ -9,7 +10,7 @@ import { EVERYONE } from '../tokens/revocation/revocation.store.js';
 import type { Revoker } from '../tokens/revocation/revoker.js';
 import { sessionIdOf } from './refresh-token.js';
 import { SessionList } from './session-list.js';
-import type { SessionRecord, SessionStore } from './session.store.js';
+import type { SessionGrant, SessionRecord, SessionStore } from './session.store.js';
 
 export type NewSession = Pick<SessionRecord, 'userId' | 'kind' | 'grant' | 'accessExpiresAt'>;
 
@@ -51,6 +52,32 @@ export class Sessions {
     return isSessionId(id)
       ? this.parts.monitor.call(() => this.parts.store.findSession(id))
       : undefined;
+  }
+
+  /** Undefined unless it is this user's, and has neither ended nor expired. */
+  async findLive(id: unknown, userId: string): Promise<SessionRecord | undefined> {
+    const session = await this.find(id);
+    return session?.userId === userId && this.isLive(session) ? session : undefined;
+  }
+
+  /** For a token that is never refreshed. Its record stays for `keptFor` after it expires. */
+  saveService(
+    { userId, sessionId: id, grant }: { userId: string; sessionId: string; grant: SessionGrant },
+    { token, expiresAt }: { token: string; expiresAt: number },
+    operator: string,
+    keptFor = 0,
+  ): Promise<void> {
+    const now = this.now();
+    const times = { createdAt: now, refreshedAt: now, expiresAt };
+    const keepUntil = Math.min(expiresAt + keptFor, NEVER);
+    const about = { id, userId, grant, operator, tokenDigest: digest(token) };
+    return this.save({
+      ...about,
+      ...times,
+      kind: 'service',
+      accessExpiresAt: expiresAt,
+      keepUntil,
+    });
   }
 
   async start(refreshToken: string, fields: NewSession, info?: RequestInfo): Promise<void> {

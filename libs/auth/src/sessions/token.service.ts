@@ -178,8 +178,7 @@ export class TokenService {
 
   /** Whether this is a live session of the user. @internal */
   async hasSession(userId: string, sessionId: string): Promise<boolean> {
-    const session = await this.parts.sessions.find(sessionId);
-    return session?.userId === userId && this.parts.sessions.isLive(session);
+    return (await this.parts.sessions.findLive(sessionId, userId)) !== undefined;
   }
 
   /** What `/.well-known/jwks.json` serves, for an app that does not mount the routes. */

@@ -2,9 +2,10 @@ import { AuthError } from '../../common/auth-error.js';
 import { type Clock, MINUTE, NEVER } from '../../common/clock.js';
 import type { Entry, NewEntry, Records } from '../../common/records/records.js';
 import type { Throttle } from '../../common/throttling/throttle.js';
-import { isRefusal, undoing } from '../../common/undo.js';
+import { isRefusal, keepTrying, undoing } from '../../common/undo.js';
 import type { Sessions } from '../../sessions/sessions.js';
 import { assuranceRefusal, ownerRefusal } from '../../tokens/assurance.js';
+import type { RevocationMirror } from '../../tokens/revocation/revocation-mirror.js';
 import type { SecurityWrites } from '../../tokens/revocation/security-writes.js';
 import type { VerifiedToken } from '../../tokens/verified-token.js';
 import type { DirectoryClient } from '../users/directory-client.js';
@@ -31,6 +32,7 @@ export interface CredentialParts {
   sessions: Sessions;
   throttle: Throttle;
   writes: SecurityWrites;
+  mirror: RevocationMirror;
   clock: Clock;
   credentialsNeedVerifiedEmail: boolean;
   /** The user's ways to log in, besides a password. */
@@ -159,27 +161,33 @@ export class Credentials {
   ): Promise<Entry<Data> | undefined> {
     const { records, factors } = this.parts;
     await factors.noteUse(entry.kind, entry.secret !== undefined);
-    const takeBack = (): Promise<unknown> => records.take(entry.kind, entry.id);
+    const takeBack = async ({ kind, id, secret }: Entry<Data>): Promise<unknown> =>
+      (await records.get(kind, id))?.secret === secret && records.take(kind, id);
     return this.whileLive(sessionId, entry, () => records.insert(entry), takeBack);
   }
 
   /** A write that a reset has overtaken would outlive it, so it is undone if its session has ended. */
   private whileLive<T>(
     sessionId: string,
-    { kind, owner }: NewEntry<object>,
+    { kind, owner, secret }: NewEntry<object>,
     write: () => Promise<T | undefined>,
     undo: (written: T) => Promise<unknown>,
   ): Promise<T | undefined> {
-    const { sessions, writes } = this.parts;
+    const { sessions, writes, mirror } = this.parts;
     const kept = <U>(act: () => Promise<U>): Promise<U> =>
       factorName(kind) === undefined ? act() : writes.keep(owner, act);
     return undoing(async (onFailure) => {
       const written = await kept(write);
       if (!written) return undefined;
       const takeBack = (): Promise<unknown> => kept(() => undo(written));
-      onFailure(takeBack);
-      const session = await sessions.find(sessionId);
-      if (session?.userId === owner && sessions.isLive(session)) return written;
+      onFailure(() =>
+        takeBack().catch((error: unknown) => {
+          // Its secret tells this write from a later one of the user's.
+          if (secret !== undefined) keepTrying(takeBack, () => mirror.isFollowing);
+          throw error;
+        }),
+      );
+      if (await sessions.findLive(sessionId, owner)) return written;
       await takeBack();
       throw new AuthError('token_revoked', { subject: owner, sessionId });
     });

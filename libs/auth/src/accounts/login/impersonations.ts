@@ -4,7 +4,7 @@ import type { AuditService } from '../../common/audit/audit.service.js';
 import { AuthError, unavailable } from '../../common/auth-error.js';
 import { isoTime } from '../../common/clock.js';
 import type { Settings } from '../../common/config/settings.js';
-import { digest, randomText, shortDigest } from '../../common/digest.js';
+import { randomText, shortDigest } from '../../common/digest.js';
 import type { SessionGrant } from '../../sessions/session.store.js';
 import type { Sessions } from '../../sessions/sessions.js';
 import type { SignedToken, TokenSigner } from '../../sessions/token-signer.js';
@@ -43,21 +43,9 @@ export class Impersonations {
     // RFC 8693 4.1.
     const claims = { ...own.claims, act: { sub: actor }, [PROOF_CLAIM]: proof };
     const [grant, sessionId] = [{ ...own, claims }, shortDigest(randomText(16))];
-    const signed = await this.sign(actorSession, { userId, sessionId, grant }, lifetime);
-    const [now, { expiresAt }] = [sessions.now(), signed];
-    await sessions.save({
-      id: sessionId,
-      userId,
-      kind: 'service',
-      tokenDigest: digest(signed.token),
-      createdAt: now,
-      refreshedAt: now,
-      expiresAt,
-      accessExpiresAt: expiresAt,
-      keepUntil: expiresAt,
-      grant,
-      operator: actor,
-    });
+    const holder = { userId, sessionId, grant };
+    const signed = await this.sign(actorSession, holder, lifetime);
+    await sessions.saveService(holder, signed, actor);
 
     // A demotion or a disabling that landed before the session existed found none to end.
     const again = await users.findById(userId);
@@ -66,7 +54,7 @@ export class Impersonations {
       await revoker.session(sessionId, { reason, subject: userId, info });
       throw new AuthError('forbidden', { reason, message, subject: actor });
     }
-    const expires = isoTime(expiresAt);
+    const expires = isoTime(signed.expiresAt);
     audit.record(
       { type: 'impersonation.started', subject: userId, sessionId, actor, expires },
       info,

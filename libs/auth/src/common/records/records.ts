@@ -108,9 +108,14 @@ export class Records {
     throw unavailable('record_contended', `a ${kind} record kept changing`);
   }
 
-  /** Undoes `replace`, unless the record has changed since. */
-  restore(written: Entry<object>, old: Entry<object>): Promise<boolean> {
-    return this.call((store) => store.replace(written.version, old as StoredRecord));
+  /** Undoes `replace`, unless the record's secret has been replaced since. */
+  async restore(written: Entry<object>, old: Entry<object>): Promise<void> {
+    for (let writes = 0; writes < MAX_WRITES; writes++) {
+      const now = await this.get(written.kind, written.id);
+      if (!now || now.secret !== written.secret) return;
+      if (await this.call((store) => store.replace(now.version, old as StoredRecord))) return;
+    }
+    throw unavailable('record_contended', `a ${written.kind} record kept changing`);
   }
 
   /** Undoes `take`, unless the name has been taken since. */

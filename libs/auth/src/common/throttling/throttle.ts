@@ -72,12 +72,8 @@ export class Throttle {
 
   /** Counts one attempt, and throws 429 past the limit. Without a `who` there is nothing to count. */
   async spend(name: ThrottleName, who: string | undefined): Promise<void> {
-    const refusal = await this.trySpend(name, who);
-    if (refusal) throw refusal;
-  }
-
-  async trySpend(name: ThrottleName, who: string | undefined): Promise<AuthError | undefined> {
-    return (await this.spendInTurn([[name, who]]))?.refusal;
+    const over = await this.spendInTurn([[name, who]]);
+    if (over) throw over.refusal;
   }
 
   /** Counts one attempt under each rule, and stops at the first that is past its limit. */

@@ -6,7 +6,7 @@ export interface Rights {
 }
 
 /** What of `wanted` the holder has too: directly, by inheritance, through a role or by a wildcard. */
-export function heldOf(
+function heldOf(
   wanted: Rights,
   holder: Rights,
   graph: RoleGraph,

@@ -6,6 +6,7 @@ import { EmailChanges } from '../../accounts/email-changes.js';
 import { NewUsers } from '../../accounts/new-users.js';
 import { PasswordChanges } from '../../accounts/password-changes.js';
 import { PasswordLogin } from '../../accounts/password-login.js';
+import { PasswordResets } from '../../accounts/password-resets.js';
 import { GuessLimiter } from '../../accounts/passwords/guess-limiter.js';
 import { PasswordHasher } from '../../accounts/passwords/password-hasher.js';
 import { SelfService } from '../../accounts/self-service.js';
@@ -46,7 +47,8 @@ export function accountParts(
   });
   const keeper = new AccountKeeper({ ...shared, addresses, newUsers });
   const emails = new EmailChanges({ ...shared, login, keeper });
-  const flows = { ...shared, login, passwords, keeper, emails };
+  const resets = new PasswordResets({ ...shared, passwords });
+  const flows = { ...shared, login, passwords, resets, keeper, emails };
   return {
     newUsers,
     accounts: new AccountService({ ...flows, selfService: new SelfService(flows) }),
