@@ -62,7 +62,7 @@ test('everything survives a move through every store, and a revoked 90-day token
   await store.swapSigningKey('fingerprint');
   for (const start of [0, 1000]) {
     const names = Array.from({ length: 1000 }, (_, index) => `u${start + index}`);
-    await store.createAccounts!(names.map((name) => account(name)));
+    await store.createAccounts!(names.map((name, at) => account(name, at % 2 ? { name } : {})));
     await store.revoke({
       entries: names.map((name) => ({ key: `t:${name}`, expiresAt: now + 3e6, cutoff: 0 })),
     });

@@ -1,7 +1,8 @@
 import { join } from 'node:path';
 import { expect, test } from '@jest/globals';
+import { openCore } from '../support/core.js';
 import { startInstance } from '../support/processes.js';
-import { PASSWORD, tempDir, times, until } from '../support/tools.js';
+import { outcome, PASSWORD, tempDir, times, until } from '../support/tools.js';
 
 const newStore = () => ({ AUTH_STORE_URL: `sqlite:${join(tempDir(), 'auth.db')}` });
 
@@ -37,4 +38,16 @@ test('two processes that start together on one file share refreshes and logouts'
     await instances[0].logout(session.accessToken),
   ]).toEqual([200, 204]);
   await until(async () => (await instances[1].me(session.accessToken)) === 401);
+});
+
+test('a store from before names serves without the column, and gets it by migrating', async () => {
+  const settings = newStore();
+  const { store } = (await openCore(settings)) as any;
+  await store.db.query(`ALTER TABLE ${store.prefix}accounts DROP COLUMN name`);
+  const { accounts } = await openCore({ ...settings, AUTH_STORE_MIGRATE: 'false' });
+  const { id } = await accounts.create({ email: 'ann@example.com' });
+  await accounts.setDisabled(id, true);
+  expect(await outcome(accounts.setName(id, 'Ann'))).toMatch(/^auth_unavailable/);
+  await openCore(settings);
+  expect((await accounts.setName(id, 'Ann')).name).toBe('Ann');
 });
