@@ -7,16 +7,14 @@ class TimeoutError extends Error {
 }
 
 /** Stops waiting after `ms`. The work itself goes on, and may still take effect. */
-export async function withTimeout<T>(work: MaybePromise<T>, ms: number): Promise<T> {
-  let timer: NodeJS.Timeout | undefined;
-  const expiry = new Promise<never>((_, reject) => {
-    timer = setTimeout(() => reject(new TimeoutError(`no answer within ${ms} ms`)), ms);
+export function withTimeout<T>(work: MaybePromise<T>, ms: number): Promise<T> {
+  return new Promise((resolve, reject) => {
+    const timer = setTimeout(() => reject(new TimeoutError(`no answer within ${ms} ms`)), ms);
+    const stop = (): void => clearTimeout(timer);
+    const answer = Promise.resolve(work);
+    answer.then(stop, stop);
+    answer.then(resolve, reject);
   });
-  try {
-    return await Promise.race([work, expiry]);
-  } finally {
-    clearTimeout(timer);
-  }
 }
 
 export const APP_CALL_TIMEOUT = 5000;
