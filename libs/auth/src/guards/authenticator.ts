@@ -71,7 +71,7 @@ export class Authenticator implements CallAuthenticator {
     call.token = token;
     return andThen(this.validated(call, verified), (principal) => {
       [call.verified, call.principal] = [verified, principal];
-      if (this.verifier.counts) this.verifier.counts.accepted++;
+      this.verifier.counts.accepted++;
     });
   }
 
@@ -161,7 +161,7 @@ export class Authenticator implements CallAuthenticator {
     // In place of a promise too, so that later guards need not wait for one.
     call.outcome = call.principal = principal;
     call.accept(user);
-    if (this.verifier.counts) this.verifier.counts.accepted++;
+    this.verifier.counts.accepted++;
     return principal;
   }
 

@@ -42,7 +42,7 @@ export function reportMetrics(meter: Meter, parts: MetricParts): () => void {
   const gauge = (name: string, description: string, unit: string, read: Reading): void =>
     observe(meter.createObservableGauge(`gatehouse.${name}`, { description, unit }), read);
 
-  const counts = (parts.verifier.counts = { accepted: 0, hits: 0, misses: 0 });
+  const { counts } = parts.verifier;
   counter('accepted', 'Calls whose credential was accepted', () => [[counts.accepted]]);
   counter('cache.lookups', 'Tokens looked up in the cache', () => [
     [counts.hits, { result: 'hit' }],

@@ -2,7 +2,7 @@ import { AuthError, invalidToken, unavailable } from '../common/auth-error.js';
 import { type Clock, isoTime } from '../common/clock.js';
 import { MAX_CLOCK_TOLERANCE, type TokenSettings } from '../common/config/settings.js';
 import { TextCache } from '../common/text-cache.js';
-import { isPromise, type MaybePromise } from '../common/values.js';
+import { andThen, type MaybePromise } from '../common/values.js';
 import type { CredentialKind } from './credential-kind.js';
 import { timeRefusal } from './jwt/claim-rules.js';
 import type { RevocationMirror } from './revocation/revocation-mirror.js';
@@ -13,8 +13,8 @@ import type { TokenReader } from './token-reader.js';
 import type { VerifiedToken } from './verified-token.js';
 
 export class TokenVerifier {
-  /** Kept only for an app with metrics. */
-  counts: { accepted: number; hits: number; misses: number } | undefined;
+  /** For metrics. */
+  readonly counts = { accepted: 0, hits: 0, misses: 0 };
   /** It saves parsing and the signature, and nothing else. */
   private readonly cache: TextCache<VerifiedToken>;
 
@@ -36,8 +36,7 @@ export class TokenVerifier {
 
   /** Every check. Synchronous unless a key or the store has to be asked. Throws `AuthError`. */
   verify(token: unknown, request?: object): MaybePromise<VerifiedToken> {
-    const read = this.read(token, request);
-    return isPromise(read) ? read.then((verified) => this.admit(verified)) : this.admit(read);
+    return andThen(this.read(token, request), (verified) => this.admit(verified));
   }
 
   /** The signature and the fixed claims only: the token may be expired or revoked. */
@@ -50,18 +49,14 @@ export class TokenVerifier {
       );
     }
     const cached = this.cache.get(token);
-    const { counts } = this;
     if (cached && isVouchedFor(cached)) {
-      if (counts) counts.hits++;
+      this.counts.hits++;
       return cached;
     }
     const kind = this.kindOf(token);
     if (kind) return kind.read(token);
-    if (counts) counts.misses++;
-    const read = this.reader.read(token, request);
-    return isPromise(read)
-      ? read.then((verified) => this.keep(token, verified))
-      : this.keep(token, read);
+    this.counts.misses++;
+    return andThen(this.reader.read(token, request), (verified) => this.keep(token, verified));
   }
 
   kindOf(credential: string): CredentialKind | undefined {
@@ -160,16 +155,16 @@ export class TokenVerifier {
 
   private lookUp(token: VerifiedToken): Finding {
     const { table } = this.mirror;
-    const { ownerKey, principal, clearAt } = token;
+    const { ownerKey, principal } = token;
     const { sessionId } = principal;
     const issuedAt = token.lifetime.issuedAt ?? 0;
-    if (table.has(token.tokenKey, clearAt)) return revoked('this token was revoked');
-    if (sessionId !== undefined && table.has(ownerKey, clearAt))
+    if (table.has(token.tokenKey)) return revoked('this token was revoked');
+    if (sessionId !== undefined && table.has(ownerKey))
       return revoked('its session was ended');
     if (issuedAt > table.latestCutoff + MAX_CLOCK_TOLERANCE) return undefined;
     const key = sessionId === undefined ? ownerKey : (token.userKey ??= userKey(principal.id));
-    const ofEveryone = table.cutoffOf(EVERYONE, clearAt) ?? -1;
-    const cutoff = Math.max(table.cutoffOf(key, clearAt) ?? -1, ofEveryone);
+    const ofEveryone = table.cutoffOf(EVERYONE) ?? -1;
+    const cutoff = Math.max(table.cutoffOf(key) ?? -1, ofEveryone);
     // Revoking everyone logs no session, so one may be refreshed just after, or by a faster clock.
     const isNear =
       sessionId !== undefined && ofEveryone >= 0 && issuedAt <= ofEveryone + MAX_CLOCK_TOLERANCE;

@@ -10,8 +10,6 @@ interface Shard {
   expiry: Map<string, number>;
   cutoffs: Map<string, number>;
   endless: PackedCutoffs;
-  /** The table's version when an entry was last added here. */
-  changedAt: number;
 }
 
 /** Revocations in memory, in shards so that no resize or sweep holds up the event loop. */
@@ -20,7 +18,6 @@ export class RevocationTable {
     expiry: new Map(),
     cutoffs: new Map(),
     endless: new PackedCutoffs(),
-    changedAt: 0,
   }));
   private nextToSweep = 0;
   /** Rises with every entry added. What was not revoked at one version is not revoked while it lasts. */
@@ -33,25 +30,21 @@ export class RevocationTable {
   }
 
   add({ key, expiresAt, cutoff }: Revocation): void {
-    const shard = this.shardOf(key);
-    const { expiry, cutoffs, endless } = shard;
-    shard.changedAt = ++this.version;
+    const { expiry, cutoffs, endless } = this.shardOf(key);
+    this.version++;
     if (cutoff > this.latestCutoff) this.latestCutoff = cutoff;
     if (cutoff > 0 && expiresAt >= NEVER && endless.raise(key, cutoff)) return;
     expiry.set(key, Math.max(Math.ceil(expiresAt / 1000), expiry.get(key) ?? 0));
     if (cutoff > 0) cutoffs.set(key, Math.max(cutoff, cutoffs.get(key) ?? 0));
   }
 
-  /** For the key of a session or a token. A caller that found nothing at version `absentAt` is spared the look-up, unless the shard has grown since. */
-  has(key: string, absentAt = -1): boolean {
-    const shard = this.shardOf(key);
-    return shard.changedAt > absentAt && shard.expiry.has(key);
+  /** For the key of a session or a token. */
+  has(key: string): boolean {
+    return this.shardOf(key).expiry.has(key);
   }
 
-  /** `absentAt` is as for `has`. */
-  cutoffOf(key: string, absentAt = -1): number | undefined {
+  cutoffOf(key: string): number | undefined {
     const shard = this.shardOf(key);
-    if (shard.changedAt <= absentAt) return undefined;
     return Math.max(shard.cutoffs.get(key) ?? 0, shard.endless.get(key) ?? 0) || undefined;
   }
 
