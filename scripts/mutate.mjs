@@ -69,7 +69,7 @@ async function observe(patterns) {
   if (
     !(await passes(['--json', '--outputFile=report.json', '--testPathPatterns', ...patterns], ''))
   )
-    throw new Error('The tests fail without any mutant.');
+    throw new Error(`These tests fail without any mutant: ${patterns.join(' ')}`);
   const read = (name) => readFileSync(join(cwd, name), 'utf8');
   const seen = read('observed.jsonl').trim().split('\n').map(JSON.parse);
   const { testResults } = JSON.parse(read('report.json'));

@@ -29,15 +29,17 @@ const TOLD = {
   challenge_invalid: 'challenge_expired',
   one_time_token_invalid: 'link_expired',
   account_not_proven: 'login_needed',
-  password_too_short: 'password_too_short',
-  password_too_easy: 'password_too_easy',
-  password_breached: 'password_breached',
-  name_invalid: 'name_invalid',
-  email_invalid: 'email_invalid',
   captcha_failed: 'captcha_failed',
   last_way_in: 'last_login_method',
   last_admin: 'last_admin',
 } as const;
+
+type WrongInput =
+  | 'password_too_short'
+  | 'password_too_easy'
+  | 'password_breached'
+  | 'name_invalid'
+  | 'email_invalid';
 
 export interface AuthErrorBody {
   statusCode: number;
@@ -45,7 +47,7 @@ export interface AuthErrorBody {
   message: string;
   errorCode: AuthErrorCode;
   /** Where a page can act on more than the code. Later releases may add values. */
-  reason?: (typeof TOLD)[keyof typeof TOLD] | (string & {});
+  reason?: (typeof TOLD)[keyof typeof TOLD] | WrongInput | (string & {});
   /** With `second_factor_required`: what to send back with the factor, and the factors to choose from. */
   challenge?: string;
   factors?: string[];
@@ -69,7 +71,7 @@ export interface AuthErrorDetails {
   /** Who was acting in the subject's name. */
   actor?: string;
   /** More for the client. */
-  body?: Pick<AuthErrorBody, 'challenge' | 'factors' | 'needs' | 'max_age'>;
+  body?: Pick<AuthErrorBody, 'challenge' | 'factors' | 'needs' | 'max_age' | 'reason'>;
 }
 
 /** Every refusal. It is an `HttpException`, so an app's own exception filters see it as one. */
@@ -112,8 +114,8 @@ export function invalidToken(reason: string, detail: string): AuthError {
   return new AuthError('token_invalid', { reason, detail });
 }
 
-export function invalidRequest(message: string, reason?: string): AuthError {
-  return new AuthError('invalid_request', { message, reason });
+export function invalidRequest(message: string, reason?: WrongInput): AuthError {
+  return new AuthError('invalid_request', { message, ...(reason && { body: { reason } }) });
 }
 
 export function unavailable(reason: string, detail: string): AuthError {

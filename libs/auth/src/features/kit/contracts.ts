@@ -1,6 +1,6 @@
 // All that a feature can do to an app. module/features/feature-kit.ts fulfils these contracts.
 import type { KeyObject } from 'node:crypto';
-import type { ThrottleName } from '../../common/throttling/throttle.js';
+import type { ThrottleOptions } from '../../common/throttling/throttle.js';
 import type {
   AccountMessage,
   AccountNotice,
@@ -69,7 +69,7 @@ export interface App {
   secrets(): readonly KeyObject[];
 }
 
-export type Limit = ThrottleName | keyof FeatureLimits;
+export type Limit = keyof ThrottleOptions<keyof FeatureLimits>;
 
 /** Rate limits and the audit trail. */
 export interface Requests {
