@@ -1,5 +1,10 @@
+import { setFlagsFromString } from 'node:v8';
 import { runInContext } from 'node:vm';
 import { TestEnvironment } from 'jest-environment-node';
+
+// On Node 20 this cache holds every ES module that a test file loaded, and so its whole sandbox. A
+// worker then grows past a gigabyte, and takes longer to exit than Jest waits.
+setFlagsFromString('--no-compilation-cache');
 
 /** None that fake timers or a test replace: a binding would hide the replacement. */
 const BUILT_INS = `Array, Boolean, Buffer, Error, Function, JSON, Map, Math, Number, Object, Promise,
