@@ -37,6 +37,6 @@ const WITHOUT_NEST =
   '/libs/|/test/(client|cli|stores)/|/(life|races|recovery|ownership|login-methods|migration|documented-options|return-urls|return-path|providers)\\.e2e';
 const choice = process.argv.includes('--all') ? [] : ['--testPathIgnorePatterns', WITHOUT_NEST];
 run('npm', ['test', '--', ...choice], { cwd });
-run('npm', ['run', 'jest', '--', '--selectProjects', 'stores', '--testPathPatterns', 'contract'], {
-  cwd,
-});
+// For ioredis. PostgreSQL's driver is the same here as in test:stores.
+const contract = ['--testPathPatterns', 'contract', '-t', '^(?!PostgreSQL |PgBouncer )'];
+run('npm', ['run', 'jest', '--', '--selectProjects', 'stores', ...contract], { cwd });

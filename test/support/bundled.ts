@@ -2,7 +2,7 @@ import { mkdirSync, renameSync, writeFileSync } from 'node:fs';
 import { parse, resolve } from 'node:path';
 import { build } from 'esbuild';
 
-/** Native modules, and what is loaded only on demand. */
+/** Native modules, and optional packages that the library or Nest loads on demand. */
 const EXTERNAL = [
   '@node-rs/*',
   'libsql',
@@ -14,6 +14,7 @@ const EXTERNAL = [
   'amqp*',
   'kafkajs',
   'mqtt',
+  'nats',
   'class-transformer',
   'class-validator',
   '@nestjs/platform-socket.io',
