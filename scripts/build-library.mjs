@@ -1,6 +1,7 @@
 // Builds the library twice: a Nest 11 app's default Jest can load CommonJS only, Nest 12 is ESM.
 import { chmodSync, readdirSync, readFileSync, rmSync, writeFileSync } from 'node:fs';
 import { createRequire } from 'node:module';
+import { pathToFileURL } from 'node:url';
 import { buildOnce } from './build-once.mjs';
 
 const require = createRequire(import.meta.url);
@@ -12,6 +13,7 @@ try {
 }
 
 const OPENID = 'features/social/openid';
+const BROWSER_CODE = 'features/pages/browser-code';
 
 function licenceOf(folder) {
   const { name, version } = JSON.parse(readFileSync(`${folder}/package.json`, 'utf8'));
@@ -41,6 +43,19 @@ async function bundleOpenId(format) {
   // These name its types, which users do not have. No public type leads to them.
   for (const name of ['openid', 'providers/code-flow', 'providers/oidc-connection'])
     rmSync(`dist/${format}/features/social/${name}.d.ts`);
+}
+
+/** Puts the pages' script and styles in place of the code that bundles them. */
+async function embedPages() {
+  const { browserCode } = await import(pathToFileURL(`dist/esm/${BROWSER_CODE}.js`).href);
+  const { script, style } = await browserCode();
+  const licence = licenceOf('node_modules/@simplewebauthn/browser');
+  const code = JSON.stringify({ script: `/*!\n${licence}\n*/\n${script}`, style });
+  for (const [format, name] of [
+    ['esm', 'export const browserCode'],
+    ['cjs', 'exports.browserCode'],
+  ])
+    writeFileSync(`dist/${format}/${BROWSER_CODE}.js`, `${name} = async () => (${code});\n`);
 }
 
 /** Both formats read the same declarations of other packages, which are parsed once. */
@@ -77,12 +92,14 @@ async function build() {
     compile(`libs/auth/tsconfig.${format}.json`);
     await bundleOpenId(format);
   }
+  await embedPages();
   writeFileSync('dist/cjs/package.json', '{ "type": "commonjs" }\n');
   chmodSync('dist/esm/cli/main.js', 0o755);
 }
 
 try {
-  await buildOnce('library', { inputs: ['libs/auth'], outputs: ['dist/esm', 'dist/cjs'] }, build);
+  const inputs = ['libs/auth', 'libs/pages', 'libs/client/src', 'libs/client/tsconfig.json'];
+  await buildOnce('library', { inputs, outputs: ['dist/esm', 'dist/cjs'] }, build);
 } catch (error) {
   console.error(error.message);
   process.exit(1);

@@ -290,7 +290,7 @@ const FACTORS: Record<string, Factor> = {
 };
 
 /** Features that start no session from a proof of their own. */
-const NO_WAY_IN = ['admin', 'api-keys'];
+const NO_WAY_IN = ['admin', 'api-keys', 'pages'];
 
 /** Made in the table alone, as an app's own code would: no session or record is ended to help the gate. */
 const CHANGES = {

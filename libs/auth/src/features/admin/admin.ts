@@ -29,6 +29,7 @@ export function admin(options: AdminOptions): AuthFeature {
     name: 'admin',
     controllers: role === undefined ? [] : [adminController(role)],
     service: Administration,
+    adminRole: role,
     configure(reader) {
       if (role === undefined)
         reader.problem(

@@ -52,6 +52,10 @@ export interface App {
   readonly allowsSignUp: boolean;
   readonly canSendMail: boolean;
   readonly defaultRoles: readonly string[];
+  /** Those that the `roles` option defines. */
+  readonly roleNames: readonly string[];
+  /** The role that `admin()` was given. */
+  readonly adminRole: string | undefined;
   /** What a sign-up or login form has to know of the `accounts` option. */
   readonly forms: {
     readonly minPasswordLength: number;

@@ -13,6 +13,8 @@ export interface AuthFeature {
   readonly service: abstract new (...args: never[]) => object;
   /** The name of the second factor that it checks; see `factorKind`. @internal */
   readonly secondFactor?: string;
+  /** The role whose holders it lets manage users. @internal */
+  readonly adminRole?: string;
   /** It keeps secrets in its records. @internal */
   readonly needsDataKeys?: boolean;
   /** The defaults of its own rate limits, which an app changes in `throttle`. @internal */

@@ -15,8 +15,8 @@ export function passkeys(options: PasskeyOptions = {}): AuthFeature {
     controllers: [PasskeyLoginController, PasskeysController],
     service: Passkeys,
     secondFactor: FACTOR,
-    configure(reader) {
-      const party = readRelyingParty(options, reader);
+    configure(reader, { publicUrl }) {
+      const party = readRelyingParty(options, reader, publicUrl);
       return async (kit) => {
         const service = new Passkeys(kit, await WebAuthn.load(party));
         return { service, countWays: ({ id }) => service.stored.count(id) };

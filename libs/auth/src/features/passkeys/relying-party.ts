@@ -2,9 +2,9 @@ import type { OptionReader } from '../kit/feature.js';
 import { isRecord, isTrustedOrigin, parseUrl, quote } from '../kit/helpers.js';
 
 export interface PasskeyOptions {
-  /** The domain that passkeys belong to, for good: `example.com`. Default: `AUTH_PASSKEY_RP_ID`. */
+  /** The domain that passkeys belong to, for good: `example.com`. Default: `AUTH_PASSKEY_RP_ID`, or the host of `AUTH_PUBLIC_URL`. */
   rpId?: string;
-  /** Of the pages that use them: `https://app.example.com` or `https://*.example.com`. Default: `AUTH_PASSKEY_ORIGINS`. */
+  /** Of the pages that use them: `https://app.example.com` or `https://*.example.com`. Default: `AUTH_PASSKEY_ORIGINS`, or that of `AUTH_PUBLIC_URL`. */
   origins?: readonly string[];
   /** What a browser may call the app. Default: `rpId`. */
   name?: string;
@@ -22,12 +22,18 @@ const DOMAIN = /^(localhost|([a-z\d]([a-z\d-]*[a-z\d])?\.)+[a-z]([a-z\d-]*[a-z\d
 /** What an Android app sends: the SHA-256 of its signing certificate. */
 const ANDROID_APP = /^android:apk-key-hash:[\w-]{43}$/;
 
-export function readRelyingParty(options: PasskeyOptions, reader: OptionReader): RelyingParty {
+export function readRelyingParty(
+  options: PasskeyOptions,
+  reader: OptionReader,
+  publicUrl: string | undefined,
+): RelyingParty {
   const problem = (text: string): void => reader.problem('passkeys:', text);
   const given: Record<string, unknown> = isRecord(options) ? options : {};
+  const site = parseUrl(publicUrl);
+  const listed = reader.list('AUTH_PASSKEY_ORIGINS');
   const {
-    rpId = reader.text('AUTH_PASSKEY_RP_ID'),
-    origins = reader.list('AUTH_PASSKEY_ORIGINS'),
+    rpId = reader.text('AUTH_PASSKEY_RP_ID') ?? site?.hostname,
+    origins = listed.length === 0 && site ? [site.origin] : listed,
     name,
   } = given;
   for (const key of Object.keys(given).filter((key) => !NAMES.includes(key)))
@@ -38,7 +44,7 @@ export function readRelyingParty(options: PasskeyOptions, reader: OptionReader):
   const id = typeof rpId === 'string' && DOMAIN.test(rpId) ? rpId : '';
   if (!id)
     problem(
-      `rpId (or AUTH_PASSKEY_RP_ID) is ${quote(rpId)}. It must be a domain in lower-case ASCII, such as example.com or localhost, with no scheme or port. Browsers refuse an IP address.`,
+      `rpId (or AUTH_PASSKEY_RP_ID) is ${quote(rpId)}. It must be a domain in lower-case ASCII, such as example.com or localhost, with no scheme or port. Browsers refuse an IP address. The default is the host of AUTH_PUBLIC_URL.`,
     );
   const list: unknown[] = Array.isArray(origins) ? origins : [];
   if (list.length === 0)

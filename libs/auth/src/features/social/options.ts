@@ -8,9 +8,9 @@ export type NewUserDecision = boolean | { roles: RoleInput[] };
 
 export interface SocialOptions {
   providers: SocialProvider[];
-  /** Where browsers reach the API, with any global prefix. Default: `AUTH_SOCIAL_BASE_URL`. */
+  /** Where browsers reach the API, with any global prefix. Default: `AUTH_SOCIAL_BASE_URL`, or else `AUTH_PUBLIC_URL` with those added. */
   baseUrl?: string | (() => string);
-  /** The page that users come back to: a URL, which may have an app's scheme, or a path on the API's origin. Default: `AUTH_SOCIAL_RETURN_URL`, or `/`. */
+  /** The page that users come back to: a URL, which may have an app's scheme, or a path on the API's origin. Default: `AUTH_SOCIAL_RETURN_URL`, or that of `pages()`, or `/`. */
   returnUrl?: string;
   /** Those that a sign-in may name in its place. Default: `AUTH_SOCIAL_OTHER_RETURN_URLS`. */
   otherReturnUrls?: string[];

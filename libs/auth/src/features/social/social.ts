@@ -19,17 +19,17 @@ export function social(given: SocialOptions): AuthFeature {
     // In this order, or Express would take "links" for a provider.
     controllers: [SocialController, SocialRedirectController],
     service: SocialService,
-    configure(reader) {
+    configure(reader, app) {
       const providers = checkOptions(options, reader).map(
         (provider) => [provider.name, provider.configure(reader)] as const,
       );
-      const addressesUnder = readAddresses(options, reader);
+      const openAddresses = readAddresses(options, reader, app);
       return (kit) => {
         const remote = remoteThrough(options.fetch);
         const connections = new Map(
           providers.map(([name, connect]) => [name, connect(remote, kit.app.clock)]),
         );
-        const addresses = addressesUnder(kit.app.routePrefix);
+        const addresses = openAddresses();
         const flows = new Flows(connections, addresses, new Steps(kit.records));
         const links = new Links(kit, connections);
         const signUp = new SignUp(kit, links, options.onNewUser);

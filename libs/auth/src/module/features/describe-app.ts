@@ -42,6 +42,8 @@ export function describeApp(
     get defaultRoles(): string[] {
       return checkedNames(accounts.defaultRoles, 'Roles');
     },
+    roleNames: Object.keys(parts.options.roles ?? {}),
+    adminRole: features.find(({ adminRole }) => adminRole)?.adminRole,
     forms: {
       minPasswordLength: accounts.minPasswordLength ?? DEFAULT_MIN_PASSWORD_LENGTH,
       needsCaptcha: accounts.captcha !== undefined,

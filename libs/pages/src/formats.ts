@@ -1,0 +1,26 @@
+import { t } from './site.js';
+
+const { lang } = document.documentElement;
+
+export const day = (time: string): string =>
+  new Date(time).toLocaleDateString(lang, { dateStyle: 'medium' });
+
+export const moment = (time: string): string =>
+  new Date(time).toLocaleString(lang, { dateStyle: 'medium', timeStyle: 'short' });
+
+export const days = (count: number): string =>
+  count.toLocaleString(lang, { style: 'unit', unit: 'day', unitDisplay: 'long' });
+
+export function inAbout(seconds: number): string {
+  const format = new Intl.RelativeTimeFormat(lang);
+  return seconds > 7200
+    ? format.format(Math.ceil(seconds / 3600), 'hour')
+    : format.format(Math.ceil(seconds / 60), 'minute');
+}
+
+/** The server names a device in English, as "Firefox on Linux". */
+export function deviceName(device: string): string {
+  const [browser = '', system] = device.split(' on ');
+  if (browser === 'Unknown client') return system ?? t('unknownDevice');
+  return system ? t('device', { browser, system }) : browser;
+}

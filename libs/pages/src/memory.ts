@@ -1,0 +1,60 @@
+// What outlasts a page. A browser may refuse storage, and the pages then do without.
+import { site, type TextKey } from './site.js';
+
+interface Slot<T> {
+  get: () => T | undefined;
+  set: (value: T | undefined) => void;
+}
+
+const MINUTE = 60_000;
+
+function slot<T>(storage: () => Storage, name: string, lifetime: number): Slot<T> {
+  const key = `gatehouse.pages.${name}`;
+  return {
+    get() {
+      try {
+        const [value, until] = JSON.parse(storage().getItem(key) ?? '') as [T, number];
+        return Date.now() < until ? value : undefined;
+      } catch {
+        return undefined;
+      }
+    },
+    set(value) {
+      try {
+        if (value === undefined) storage().removeItem(key);
+        else storage().setItem(key, JSON.stringify([value, Date.now() + lifetime]));
+      } catch {
+        return;
+      }
+    },
+  };
+}
+
+const ofTab = (): Storage => sessionStorage;
+
+/** A message for the next page. */
+export const flash = slot<{ key: TextKey; isBad?: boolean }>(ofTab, 'flash', MINUTE);
+/** The token of this page's link, across a reload or a sign-in. */
+export const linkToken = slot<string>(ofTab, `token.${site.page}`, 15 * MINUTE);
+/** When the sign-in page last sent a signed-in user straight on. */
+export const bounces = slot<number[]>(ofTab, 'bounces', MINUTE);
+/** Where the user was going when they asked for an email, whose link opens in another tab. */
+export const awaited = slot<string>(() => localStorage, 'returnTo', 60 * MINUTE);
+
+export interface Challenge {
+  challenge: string;
+  factors: string[];
+}
+
+/** How far this page has come. It is kept with the history entry, for a reload. */
+interface Progress {
+  factor?: Challenge;
+  codeSentTo?: string;
+  linkSentTo?: string;
+  isDone?: boolean;
+}
+
+export const progress = {
+  get: (): Progress => (history.state as Progress | null) ?? {},
+  set: (value: Progress): void => history.replaceState(value, ''),
+};
