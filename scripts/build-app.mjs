@@ -5,15 +5,11 @@ import { build } from 'esbuild';
 import { buildOnce } from './build-once.mjs';
 
 const nest = createRequire(import.meta.url).resolve('@nestjs/cli/bin/nest.js');
-const ENTRIES = ['.', 'account', 'api-keys', 'mail-login', 'passkeys', 'social', 'totp'];
 
 /** Puts the client beside the reference page, which has no bundler of its own. */
 const bundleClient = () =>
   build({
-    stdin: {
-      contents: ENTRIES.map((entry) => `export * from './${entry}/index.ts';`).join('\n'),
-      resolveDir: 'libs/client/src',
-    },
+    entryPoints: ['libs/client/src/index.ts'],
     outfile: 'dist/app/page/assets/client.js',
     bundle: true,
     format: 'esm',

@@ -5,12 +5,10 @@ import { AdminController } from './admin/admin.controller.js';
 import { AuditFeed } from './admin/audit-feed.js';
 import { HealthController } from './health.controller.js';
 import { dataFile } from './files.js';
-import { consoleMailer, printRemoval } from './mail.js';
 import { NotePolicy } from './notes/note.policy.js';
 import { NotesController } from './notes/notes.controller.js';
 import { NotesRepository } from './notes/notes.repository.js';
 import { PageController } from './page/page.controller.js';
-import { ProfileController } from './profile.controller.js';
 import { enabledFeatures, siteUrl } from './site.js';
 
 declare module 'nest-gatehouse' {
@@ -21,7 +19,7 @@ declare module 'nest-gatehouse' {
 
 @Module({
   imports: [
-    ConfigModule.forRoot({ isGlobal: true }),
+    ConfigModule.forRoot({ isGlobal: true, load: [() => ({ AUTH_PUBLIC_URL: siteUrl() })] }),
     AuthModule.forRootAsync({
       routes: { register: true, account: true },
       features: enabledFeatures(),
@@ -35,8 +33,6 @@ declare module 'nest-gatehouse' {
           defaultRoles: ['member'],
           verificationNeedsLogin: true,
           credentialsNeedVerifiedEmail: true,
-          notifyRemoval: printRemoval,
-          deliver: consoleMailer(siteUrl(), dataFile(config, 'outbox.jsonl')),
         },
         secondFactor: { strict: true },
         audit: { sinks: [new JsonLinesSink(dataFile(config, 'audit.jsonl'))] },
@@ -45,7 +41,6 @@ declare module 'nest-gatehouse' {
   ],
   controllers: [
     NotesController,
-    ProfileController,
     AdminController,
     HealthController,
     PageController,

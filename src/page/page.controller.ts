@@ -2,7 +2,7 @@ import { readFile } from 'node:fs/promises';
 import { Controller, Get, Header, NotFoundException, Param, StreamableFile } from '@nestjs/common';
 import { ApiExcludeController } from '@nestjs/swagger';
 import { Public } from 'nest-gatehouse';
-import { enabledFeatures, siteUrl } from '../site.js';
+import { hasPages } from '../site.js';
 
 const ASSET_NAME = /^[a-z-]+\.(js|css)$/;
 
@@ -17,20 +17,18 @@ async function asset(name: string, type: string): Promise<StreamableFile> {
 @Public()
 @ApiExcludeController()
 export class PageController {
-  private readonly site = { url: siteUrl(), features: enabledFeatures().map(({ name }) => name) };
-
   @Get()
   @Header(
     'Content-Security-Policy',
     "default-src 'self'; img-src data:; frame-ancestors 'none'; base-uri 'none'",
   )
-  page(): Promise<StreamableFile> {
+  page(): Promise<StreamableFile> | string {
+    if (!hasPages()) return 'For the notes page, set AUTH_COOKIES=refresh. The API is at /docs.';
     return asset('index.html', 'text/html');
   }
 
   @Get('assets/:name')
-  file(@Param('name') name: string): Promise<StreamableFile> | object {
-    if (name === 'site.json') return this.site;
+  file(@Param('name') name: string): Promise<StreamableFile> {
     if (!ASSET_NAME.test(name)) throw new NotFoundException();
     return asset(name, name.endsWith('.js') ? 'text/javascript' : 'text/css');
   }

@@ -1,9 +1,11 @@
+// The reference app with every feature, on the pages of pages().
 import { expect, test } from '@jest/globals';
 import { totpCode } from 'nest-gatehouse/testing';
-import type { Locator, Page } from 'playwright-core';
-import { screenshot, useChromium } from '../support/browser.js';
+import type { Page } from 'playwright-core';
+import { useChromium } from '../support/browser.js';
 import { runCli, startProgram } from '../support/processes.js';
 import { OTHER_SECRET, PASSWORD, SECRET, tempDir, until } from '../support/tools.js';
+import { visit } from '../support/visitor.js';
 
 const newContext = useChromium();
 const MARKUP = '<img src=x onerror=alert(1)>';
@@ -20,71 +22,27 @@ async function start(mode: string) {
   };
   const { url, output } = await startProgram('test/support/demo.mjs', env, { cwd });
   const site = url.replace('127.0.0.1', 'localhost');
-  const faults: string[] = [];
   let read = 0;
   return {
     site,
-    faults,
+    notes: (headers: Record<string, string>) => fetch(`${url}/notes`, { headers }),
     cli: (args: string[]) => runCli(args, { cwd, env, input: PASSWORD }),
-    /** The next mail with this subject, as the console shows it. */
-    async mail(subject: string) {
-      const pattern = new RegExp(`${subject}\\n(?:  Code: (\\d+)\\n)?  Link: (\\S+)\\n`);
+    /** The next mail that links to this page, as the console shows it. */
+    async mail(page: string) {
+      const pattern = new RegExp(`(\\S+/ui/${page}#token=\\S+)\\n\\n(?:.*: (\\d{6})\\n)?`);
       const found = await until(() => pattern.exec(output().slice(read)));
       read += found.index + found[0].length;
-      return { code: found[1], link: found[2] };
+      return { link: found[1], code: found[2] };
     },
-    async visitor() {
-      const page = await (await newContext({ viewport: { width: 1060, height: 700 } })).newPage();
-      page.setDefaultTimeout(20_000);
-      page.on('pageerror', (error) => faults.push(error.message));
-      page.on(
-        'console',
-        (line) => /Content.Security/.test(line.text()) && faults.push(line.text()),
-      );
-      await page.goto(site);
-      return { page, ...keyboardOf(page) };
-    },
-  };
-}
-
-/** Everything is reached with Tab, and done with keys. */
-function keyboardOf(page: Page) {
-  const scope = async () =>
-    (await page.locator('dialog[open]').count()) ? page.locator('dialog[open]').last() : page;
-  async function reach(target: Locator) {
-    await target.waitFor();
-    for (let presses = 0; presses < 60; presses++) {
-      if (await target.evaluate((node) => node === document.activeElement)) return;
-      await page.keyboard.press('Tab');
-    }
-    throw new Error(`Tab does not reach ${target}`);
-  }
-  async function press(name: string, role: 'button' | 'link' | 'checkbox' = 'button') {
-    await reach((await scope()).getByRole(role, { name, exact: true }));
-    await page.keyboard.press(role === 'checkbox' ? 'Space' : 'Enter');
-  }
-  async function type(label: string, text: string, submit = true) {
-    await reach((await scope()).getByLabel(label, { exact: true }).and(page.locator('input')));
-    await page.keyboard.press('ControlOrMeta+A');
-    await page.keyboard.insertText(text);
-    if (submit) await page.keyboard.press('Enter');
-  }
-  return {
-    press,
-    type,
-    see: (text: string) => page.getByText(text).first().waitFor(),
-    dialog: (name: string) => page.getByRole('dialog', { name }).waitFor(),
-    async enter(email: string, button = 'Log in') {
-      await type('E-mail', email, false);
-      await type('Password', PASSWORD, false);
-      await press(button);
-    },
-    async fits(name: string) {
-      await screenshot(page, name);
-      await page.setViewportSize({ width: 360, height: 700 });
-      await screenshot(page, `${name}-phone`);
-      expect(await page.evaluate(() => document.documentElement.scrollWidth)).toBe(360);
-      await page.setViewportSize({ width: 1060, height: 700 });
+    async visitor(path = '/') {
+      const user = await visit(await newContext(), site + path);
+      return {
+        ...user,
+        async atProvider(email: string) {
+          await user.page.waitForURL('**/authorize?*');
+          await user.type('E-mail address', email);
+        },
+      };
     },
   };
 }
@@ -118,8 +76,11 @@ async function plugInDevice(page: Page) {
 }
 
 test('by keyboard, a user sets up and uses every way in, and leaves', async () => {
-  const { visitor, mail, faults } = await start('refresh');
-  const { page, press, type, see, dialog, enter, fits } = await visitor();
+  const { visitor, mail, notes } = await start('refresh');
+  const user = await visitor();
+  const { page, press, type, see, heading, secret, inspect, signIn, atProvider } = user;
+  await heading('Sign in to Notes');
+  await inspect('sign-in', { dark: true });
   await plugInDevice(page);
   // The virtual device answers an autofill at once, so those that the user does not pick are kept from it.
   await page.context().addInitScript(() => {
@@ -135,254 +96,278 @@ test('by keyboard, a user sets up and uses every way in, and leaves', async () =
     };
   });
   const prompted = () => page.waitForEvent('console', (line) => line.text() === 'autofill waits');
-  const logOut = () => Promise.all([prompted(), press('Log out')]);
-  const security = () => see('Authenticator app');
+  const signOut = () => Promise.all([prompted(), press('Sign out')]);
+  const home = () => heading('Your notes');
 
-  await see('Continue with the demo provider');
-  await fits('sign-in');
-  await enter('ann@example.com', 'Sign up');
-  await see('Your notes');
-  await page.goto((await mail('Verify your address')).link);
-  await dialog('Verify your address');
-  await press('Continue');
-  await see('Your address is verified.');
-
-  await press('Security', 'link');
-  await press('Link the demo provider');
-  await page.waitForURL('**/authorize?*');
-  await type('E-mail address', 'ann@elsewhere.example');
-  await see('ann@elsewhere.example');
-
-  await askForStepUp(page, 'api-keys');
-  await type('Name of a new key', MARKUP);
-  await dialog('Confirm that it is you');
+  await press('Sign up', 'link');
+  await type('Name', 'Ann Lee', false);
+  await user.signUp('ann@example.com', 'too short');
+  await page.locator('[aria-invalid]').waitFor();
+  await inspect('sign-up');
   await type('Password', PASSWORD);
-  await dialog('Your new key');
-  const headers = { 'x-api-key': await page.locator('pre').innerText() };
-  const notes = new URL('/notes', page.url().replace('localhost', '127.0.0.1'));
-  expect((await fetch(notes, { headers })).status).toBe(200);
+  await home();
+  await page.goto((await mail('verify-email')).link);
+  await press('Confirm');
+  await heading('Your email address is verified');
+  await press('Continue', 'link');
+
+  await press('Account', 'link');
+  await see('Ann Lee');
+  await press('Connect the demo provider');
+  await atProvider('ann@elsewhere.example');
+  await see('The account is connected.');
+
+  await press('Create a key');
+  await askForStepUp(page, 'api-keys');
+  await type('Name', MARKUP);
+  await heading('Confirm that it’s you');
+  await inspect('step-up-dialog');
+  await type('Password', PASSWORD);
+  await heading('Your new API key');
+  const headers = { 'x-api-key': await secret() };
+  expect((await notes(headers)).status).toBe(200);
   await page.keyboard.press('Escape');
-  await see('Expires');
+  await see('Never used · Expires');
+  expect(await page.locator(':focus').innerText()).toBe('API keys');
 
   await press('Set up');
-  await dialog('Set up your app');
-  await fits('totp');
-  expect(
-    await page.locator('dialog img').evaluate((image: any) => image.decode().then(() => true)),
-  ).toBe(true);
-  await type('Code from the app', totpCode(await page.locator('pre').innerText()));
-  await dialog('Recovery codes');
-  const codes = (await page.locator('dialog[open] pre').innerText()).split('\n');
+  await heading('Set up your authenticator app');
+  await page.locator('dialog img').evaluate((image: any) => image.decode());
+  await inspect('totp');
+  await type('Code', totpCode(await secret()));
+  await heading('Save your recovery codes');
+  await inspect('recovery-codes');
+  const codes = (await secret()).split('\n');
   await press('Done');
-  await see('Recovery codes left: 10');
+  await see('Codes left: 10');
 
   await press('Add a passkey');
   await press('Rename Chrome on Linux');
-  await dialog('Name this passkey');
+  await heading('Rename this passkey');
   await askForStepUp(page, 'passkeys/*');
   await type('Name', 'Laptop');
-  await dialog('Second factor');
-  await press('Use your passkey');
+  await press('Use a passkey');
   await see('Laptop');
-  await fits('security');
+  await inspect('account', { dark: true });
   expect([await page.locator('main img').count(), await page.locator('main').innerText()]).toEqual([
     0,
     expect.stringContaining(MARKUP),
   ]);
 
-  await page.evaluate('window.picksAutofill = true');
+  await page.addInitScript('if (sessionStorage.picks) window.picksAutofill = true');
+  await page.evaluate('sessionStorage.picks = 1');
   const autofilled = page.waitForResponse('**/passkeys/login');
-  await press('Log out');
+  await press('Sign out');
   expect((await autofilled).status()).toBe(200);
-  await security();
-  await page.evaluate('delete window.picksAutofill');
+  await home();
+  await page.evaluate('delete sessionStorage.picks');
 
-  await logOut();
+  await signOut();
   await press('Use a passkey');
-  await security();
+  await home();
 
-  await logOut();
-  await enter('ann@example.com');
-  await dialog('Second factor');
-  await fits('second-factor');
-  await press('Use your passkey');
-  await security();
+  await signOut();
+  await signIn('ann@example.com');
+  await heading('Two-step verification');
+  await inspect('second-factor');
+  await press('Use a passkey');
+  await home();
 
-  async function recover(code: string) {
-    await dialog('Second factor');
-    await type('Code from your app, or a recovery code', code);
-  }
-  await logOut();
-  await type('E-mail', 'ann@example.com', false);
-  await press('Mail me a code and a link');
-  await dialog('Check your mail');
-  await type('Code', (await mail('Log in to Notes')).code);
-  await recover('000000');
-  await see('The code or the passkey is wrong.');
-  await recover(codes[0]);
-  await see('Recovery codes left: 9');
+  await signOut();
+  await type('Email address', 'ann@example.com', false);
+  await press('Email me a code');
+  await heading('Check your email');
+  await inspect('mail-code');
+  await type('Code', (await mail('mail-login')).code);
+  await heading('Two-step verification');
+  await type('Code', '000000');
+  await see('That code is wrong or has expired.');
+  await press('Use a recovery code');
+  await type('Recovery code', codes[0]);
+  await home();
 
-  await logOut();
+  await signOut();
   await press('Continue with the demo provider');
-  await page.waitForURL('**/authorize?*');
-  await type('E-mail address', 'ann@elsewhere.example');
-  await recover(codes[1]);
-  await see('Your notes');
+  await atProvider('ann@elsewhere.example');
+  await press('Use a recovery code');
+  await type('Recovery code', codes[1]);
 
-  await press('Security', 'link');
+  await press('Account', 'link');
+  await see('Codes left: 8');
   await press('Remove Laptop');
-  await dialog('Remove this passkey?');
+  await heading('Remove this passkey?');
+  await inspect('confirm', { dark: true });
   await press('Remove');
-  await page.getByText('Laptop').first().waitFor({ state: 'detached' });
-  await press('Delete my account');
-  await dialog('Delete your account?');
+  await see('No passkeys yet');
+  await press('Disconnect ann@elsewhere.example');
+  await press('Disconnect');
+  await see('No connected accounts yet');
+  await press('Turn off');
+  await heading('Turn off the authenticator app?');
+  await press('Turn off');
+  await see('Not set up');
+  await press('Delete account');
   await Promise.all([prompted(), press('Delete for good')]);
   await see('Your account is deleted.');
   // Autofill asks anew before its challenge expires.
   await Promise.all([prompted(), page.clock.setFixedTime(Date.now() + 250_000)]);
-  expect([(await fetch(notes, { headers })).status, faults]).toEqual([401, []]);
-}, 180_000);
+  expect((await notes(headers)).status).toBe(401);
+}, 240_000);
 
 test('a user is sent to verify her address, adds a passkey alone, loses it and recovers', async () => {
-  const { visitor, mail, faults } = await start('refresh');
-  const { page, press, type, see, dialog, enter, fits } = await visitor();
+  const { visitor, mail } = await start('refresh');
+  const user = await visitor('/auth/ui/sign-up?returnTo=/auth/ui/account');
+  const { page, press, type, see, heading, secret, inspect } = user;
   const device = await plugInDevice(page);
-  await enter('ann@example.com', 'Sign up');
-  await mail('Verify your address');
-  await press('Security', 'link');
+  await user.signUp('ann@example.com');
+  await mail('verify-email');
 
+  await press('Connect the demo provider');
+  await user.atProvider('ann@elsewhere.example');
+  await see('Verify your email address first.');
   for (const add of [
     () => press('Set up'),
-    async () => {
-      await press('Link the demo provider');
-      await page.waitForURL('**/authorize?*');
-      await type('E-mail address', 'ann@elsewhere.example');
-    },
-    () => type('Name of a new key', 'Script'),
+    () => press('Create a key').then(() => type('Name', 'Script')),
   ]) {
     await add();
-    await dialog('Verify your address first');
+    await heading('Verify your email address first');
     await press('Close');
-    await page.locator('dialog').waitFor({ state: 'detached' });
   }
+  await press('Cancel');
   await press('Add a passkey');
-  await see('Open the link that went to ann@example.com, and then try this again.');
-  await fits('verify-first');
+  await see('Open the link that we sent to ann@example.com.');
+  await inspect('verify-first');
   expect(await device.passkeys()).toBe(0);
-  await press('Resend the link');
+  await press('Send a new link');
   await see('A link is on its way to ann@example.com.');
-  await page.goto((await mail('Verify your address')).link);
-  await dialog('Verify your address');
-  await press('Continue');
-  await see('Your address is verified.');
+  await page.goto((await mail('verify-email')).link);
+  await press('Confirm');
+  await press('Continue', 'link');
 
-  await press('Security', 'link');
+  await press('Account', 'link');
   await press('Add a passkey');
-  await dialog('Recovery codes');
-  const codes = (await page.locator('dialog[open] pre').innerText()).split('\n');
-  expect([new Set(codes).size, await device.passkeys()]).toEqual([10, 1]);
+  await heading('Save your recovery codes');
+  const first = (await secret()).split('\n');
+  expect([new Set(first).size, await device.passkeys()]).toEqual([10, 1]);
   await press('Done');
-  await see('Chrome on Linux');
+  await press('Create new codes');
+  await heading('Create new recovery codes?');
+  await press('Create new codes');
+  await heading('Save your recovery codes');
+  const codes = (await secret()).split('\n');
+  await press('Done');
   await device.lose();
 
-  async function recover(code: string) {
-    const answered = page.waitForResponse('**/auth/recovery-codes/verify');
-    await type('Lost your passkey? A recovery code', code);
-    return (await answered).status();
+  async function signInAgain() {
+    await press('Sign out');
+    await user.signIn('ann@example.com');
+    await see('Use your passkey to continue.');
+    await press('Use a recovery code');
   }
-  async function logInAgain() {
-    await press('Log out');
-    await enter('ann@example.com');
-    await dialog('Second factor');
-  }
-  await logInAgain();
-  expect(await recover(codes[0])).toBe(200);
-  await see('Chrome on Linux');
-
-  await logInAgain();
-  expect(await recover(codes[0])).toBe(401);
-  await see('The code or the passkey is wrong.');
-  expect(await recover(codes[1])).toBe(200);
-  await see('Chrome on Linux');
-  expect(faults).toEqual([]);
-}, 180_000);
+  await signInAgain();
+  await type('Recovery code', codes[0]);
+  await heading('Your notes');
+  await signInAgain();
+  await type('Recovery code', codes[0]);
+  await see('That code is wrong or has expired.');
+  await type('Recovery code', codes[1]);
+  await heading('Your notes');
+}, 240_000);
 
 test('by keyboard, an administrator manages a user who came by a mailed link', async () => {
-  const { visitor, mail, cli, faults } = await start('all');
+  const { site, visitor, mail, cli } = await start('all');
   expect((await cli(['create-admin', '--email', 'root@example.com'])).code).toBe(0);
   const bob = await visitor();
-  await bob.type('E-mail', 'bob@example.com', false);
-  await bob.press('Mail me a code and a link');
-  await bob.page.goto((await mail('Log in to Notes')).link);
-  await bob.dialog('Log in with this link');
-  await bob.press('Continue');
-  await bob.see('Your notes');
+  await bob.type('Email address', 'bob@example.com', false);
+  await bob.press('Email me a code');
+  await bob.page.goto((await mail('mail-login')).link);
+  await bob.press('Sign in');
   await bob.type('New note', MARKUP);
   await bob.see(MARKUP);
-  expect(await bob.page.getByRole('link', { name: 'Users' }).count()).toBe(0);
-  await bob.press('Security', 'link');
+  await bob.page.goto(`${site}/auth/ui/users`);
+  await bob.see('You are not allowed to do this.');
+  await bob.page.goto(`${site}/auth/ui/account`);
+  await bob.press('Set a password');
   await bob.type('New password', PASSWORD);
   await bob.see('Your password is saved.');
-  await bob.type('New address', 'rob@example.com');
-  await bob.page.goto((await mail('Confirm your new address')).link);
-  await bob.dialog('Confirm your new address');
-  await bob.press('Continue');
-  await bob.see('Your address is changed.');
-  await bob.press('Security', 'link');
+  expect(await bob.page.getByRole('link', { name: 'Users' }).count()).toBe(0);
+  await bob.press('Change email');
+  await bob.type('New email address', 'rob@example.com');
+  await bob.page.goto((await mail('confirm-email')).link);
+  await bob.press('Confirm');
+  await bob.heading('Your email address is changed');
+  await bob.page.goto(`${site}/auth/ui/account`);
   await bob.press('Set up');
-  await bob.dialog('Set up your app');
-  await bob.type('Code from the app', totpCode(await bob.page.locator('pre').innerText()));
-  await bob.dialog('Recovery codes');
+  await bob.type('Code', totpCode(await bob.secret()));
+  await bob.press('Done');
+  await bob.press('Create a key');
+  await bob.type('Name', 'Backup');
+  await bob.press('Done');
 
-  const { page, press, type, see, dialog, enter, fits } = await visitor();
-  await enter('root@example.com');
-  await see('Your notes');
-  await press('Users', 'link');
-  await press('Open root@example.com');
-  await press('Disable');
-  await page.locator('#message.bad').getByText('administrator').waitFor();
-  await type('Start of an address', 'rob');
-  await page.getByRole('button', { name: 'Open root' }).waitFor({ state: 'detached' });
-  await press('Open rob@example.com');
-  await see('Second factors: totp.');
-  await fits('users');
+  const { page, press, type, see, heading, inspect, signIn } = await visitor('/auth/ui/users');
+  async function confirmed(action: string) {
+    await press(action);
+    await page.getByRole('dialog').waitFor();
+    await press(action);
+  }
+  await signIn('root@example.com');
+  await heading('Users');
+  await inspect('users');
+  await press(/root@example.com/, 'link');
+  await confirmed('Disable');
+  await see('This is the last administrator.');
+  await press('Cancel');
+  await press('All users', 'link');
+  await type('Start of an email address', 'rob');
+  await page.getByText('root@example.com').waitFor({ state: 'detached' });
+  await press(/rob@example.com/, 'link');
+  await see('Authenticator app');
+  await inspect('user');
+  const details = page.url();
 
-  await press('Impersonate');
-  await dialog('Acting as rob@example.com');
+  await press('Impersonate', 'link');
+  await press('Start');
+  await heading('Notes of rob@example.com');
   await see(MARKUP);
   const ended = page.waitForResponse('**/auth/logout');
   await press('Stop');
   expect((await ended).status()).toBe(204);
+  await heading('Your notes');
 
-  await press('End all sessions');
-  await see('All sessions have ended.');
+  await page.goto(details);
+  await press('Revoke Backup');
+  await press('Revoke');
+  await see('The key is revoked.');
+  await press('Sign out everywhere');
+  await see('The user is signed out everywhere.');
   await bob.page.reload();
-  await bob.see('Log in or sign up');
-  await press('Reset factors');
-  await dialog('Reset factors?');
-  await press('Reset factors');
-  await see('Second factors: none.');
+  await bob.heading('Sign in to Notes');
+  await confirmed('Reset two-step verification');
+  await see('Not set up');
   await press('admin', 'checkbox');
   await press('Save roles');
-  await see('member · admin');
-  await press('Disable');
+  await see('The roles are saved.');
+  await confirmed('Disable');
   await see('The user is disabled.');
   await press('Enable');
   await see('The user is enabled.');
-  await bob.type('E-mail', 'rob@example.com', false);
-  await bob.press('I forgot my password');
-  await bob.page.goto((await mail('Choose a new password')).link);
-  await bob.dialog('Choose a new password');
+
+  await bob.press('Forgot password?', 'link');
+  await bob.heading('Reset your password');
+  await bob.inspect('forgot-password');
+  await bob.type('Email address', 'rob@example.com');
+  await bob.heading('Check your email');
+  await bob.page.goto((await mail('reset-password')).link);
+  await bob.heading('Choose a new password');
+  await bob.inspect('reset-password');
   await bob.type('New password', PASSWORD);
-  await bob.see('Your password is changed.');
-  await bob.enter('rob@example.com');
+  await bob.press('Sign in', 'link');
+  await bob.signIn('rob@example.com');
+  await bob.heading('Account');
   await bob.press('Users', 'link');
   await bob.see('root@example.com');
-  await press('Delete user');
-  await dialog('Delete user?');
-  await press('Delete user');
+  await confirmed('Delete user');
   await see('The user is deleted.');
   await bob.press('Search');
-  await bob.see('Log in or sign up');
-  expect(faults).toEqual([]);
-}, 180_000);
+  await bob.heading('Sign in to Notes');
+}, 240_000);

@@ -17,17 +17,16 @@ describe.each(['refresh', 'all'])('with AUTH_COOKIES=%s', (mode) => {
       ...more,
     };
     const { url } = await startProgram('dist/app/main.js', env, { cwd });
-    async function enter(button: string, email: string, userAgent?: string) {
+    async function enter(form: string, email: string, userAgent?: string) {
       const context = await newContext({
         userAgent,
         viewport: { width: 1060, height: 560 },
       });
       const page = await context.newPage();
-      await page.goto(url);
-      await page.getByLabel('E-mail').fill(email);
-      await page.getByLabel('Password').fill(PASSWORD);
-      await screenshot(page, 'login');
-      await page.getByRole('button', { name: button }).click();
+      await page.goto(`${url}/auth/ui/${form}`);
+      await page.getByLabel('Email address').fill(email);
+      await page.getByLabel('Password', { exact: true }).fill(PASSWORD);
+      await page.keyboard.press('Enter');
       await page.locator('#home').waitFor();
       return page;
     }
@@ -42,7 +41,7 @@ describe.each(['refresh', 'all'])('with AUTH_COOKIES=%s', (mode) => {
 
   test('scripts cannot read the cookies; three tabs refresh at once and stay in; logout ends all three', async () => {
     const { url, enter } = await start({ JWT_EXPIRES_IN: '3s', JWT_CLOCK_TOLERANCE: '0' });
-    const first = await enter('Sign up', 'ann@example.com');
+    const first = await enter('sign-up', 'ann@example.com');
     const context = first.context();
     const refreshCookie = async () =>
       (await context.cookies()).find(({ name }) => name === '__Host-refresh_token');
@@ -61,10 +60,12 @@ describe.each(['refresh', 'all'])('with AUTH_COOKIES=%s', (mode) => {
       expect((await refreshCookie())!.value).not.toBe(before!.value);
     }
     await times(3, (index) => addNote(tabs[index], `from tab ${index}`));
-    expect(await first.locator('#sessions li').count()).toBe(1);
+    await tabs[1].getByRole('link', { name: 'Account' }).click();
+    await tabs[1].locator('#sessions').waitFor();
+    expect(await tabs[1].locator('#sessions li').count()).toBe(1);
 
-    await first.getByRole('button', { name: 'Log out' }).click();
-    for (const tab of tabs) await tab.locator('#login').waitFor();
+    await first.getByRole('button', { name: 'Sign out' }).click();
+    for (const tab of tabs) await tab.getByRole('heading', { name: 'Sign in to Notes' }).waitFor();
     await until(async () => (await context.cookies()).length === 0);
     expect([
       await context.cookies(),
@@ -74,7 +75,7 @@ describe.each(['refresh', 'all'])('with AUTH_COOKIES=%s', (mode) => {
 
   test('a form posted from another origin is refused', async () => {
     const { url, enter } = await start();
-    const page = await enter('Sign up', 'ann@example.com');
+    const page = await enter('sign-up', 'ann@example.com');
     // Another port is the same site, so SameSite lets the cookies through and only the origin check is left.
     const other = await serve((request, response) =>
       response
@@ -104,31 +105,27 @@ describe.each(['refresh', 'all'])('with AUTH_COOKIES=%s', (mode) => {
     expect((await cli(['create-admin', '--email', 'root@example.com'])).code).toBe(0);
     const markup = '<img src=x onerror="document.title=1">';
     const elsewhere = await enter(
-      'Log in',
+      'sign-in',
       'root@example.com',
       `Mozilla/5.0 (Windows NT 10.0) Firefox/140.0 ${markup}`,
     );
-    const page = await enter('Log in', 'root@example.com');
+    const page = await enter('sign-in', 'root@example.com');
     for (const text of ['Rotate the signing key in March', markup]) await addNote(page, text);
     await fetch(`${url}/notes`, { headers: { authorization: 'Bearer forged' } });
     await page.locator('#audit').getByText('malformed').waitFor();
-    expect([
-      await page.locator('#sessions').innerText(),
-      await page.locator('main img').count(),
-    ]).toEqual([expect.stringContaining(markup), 0]);
+    expect(await page.locator('main img').count()).toBe(0);
     await screenshot(page, 'reference-app');
 
-    await page
-      .locator('#sessions li', { hasText: 'Firefox on Windows' })
-      .getByRole('button', { name: 'Revoke' })
-      .click();
+    const account = await page.context().newPage();
+    await account.goto(`${url}/auth/ui/account`);
+    await account.getByRole('button', { name: 'Sign out Firefox on Windows' }).click();
     await page.locator('#audit').getByText('session.revoked').waitFor();
-    await elsewhere.locator('#login').waitFor();
+    await elsewhere.getByRole('heading', { name: 'Sign in to Notes' }).waitFor();
     await page.setViewportSize({ width: 380, height: 700 });
     await screenshot(page, 'narrow');
     expect(await page.evaluate(() => document.documentElement.scrollWidth)).toBe(380);
     expect(
-      await (await enter('Sign up', 'bob@example.com')).locator('#audit-card').isVisible(),
+      await (await enter('sign-up', 'bob@example.com')).locator('#audit-card').isVisible(),
     ).toBe(false);
   });
 });

@@ -7,6 +7,7 @@ import { AuthModule, type AuthOptions } from 'nest-gatehouse';
 import { admin } from 'nest-gatehouse/admin';
 import { apiKeys } from 'nest-gatehouse/api-keys';
 import { mailLogin } from 'nest-gatehouse/mail-login';
+import { pages } from 'nest-gatehouse/pages';
 import { passkeys } from 'nest-gatehouse/passkeys';
 import { oidc, social, type SocialProfile } from 'nest-gatehouse/social';
 import { startTestProvider, TestClock } from 'nest-gatehouse/testing';
@@ -14,6 +15,7 @@ import { totp } from 'nest-gatehouse/totp';
 
 function create(features: AuthOptions['features']): Promise<INestApplication> {
   process.env.AUTH_STORE_URL = 'memory:';
+  process.env.AUTH_COOKIES = 'refresh';
   @Module({
     imports: [
       ConfigModule.forRoot(),
@@ -43,6 +45,7 @@ export async function useFeatures(email: string) {
     totp({ issuer: 'Shop' }),
     mailLogin(),
     apiKeys(),
+    pages({ appName: 'Shop' }),
     admin({ role: 'admin' }),
     social({
       providers: [oidc({ name: 'test', issuer, clientId, clientSecret })],
@@ -69,6 +72,8 @@ export async function useFeatures(email: string) {
     assert.match(await call('totp/setup', {}), /otpauth:.*<svg|<svg.*otpauth:/);
     assert.match(await call('api-keys', { name: 'ci' }), /"key":/);
     assert.ok((await call('admin/users')).includes(email));
+    assert.match(await call('ui/sign-in'), /<title>Shop/);
+    assert.match(await call('ui/pages.js'), /page-data/);
     await call('mail/start', { email });
   } finally {
     await app.close();

@@ -56,7 +56,7 @@ test('the built app does not start without a secret, and with one serves its pag
   await expect(startProgram('dist/app/main.js', { PORT: '0' }, { cwd })).rejects.toThrow(
     /Exited with 1[^]*JWT_SECRET is not set/,
   );
-  const env = { PORT: '0', JWT_SECRET: SECRET };
+  const env = { PORT: '0', JWT_SECRET: SECRET, AUTH_COOKIES: 'refresh' };
   await expect(
     startProgram('test/support/demo.mjs', { ...env, NODE_ENV: 'production' }, { cwd }),
   ).rejects.toThrow('not for production');
@@ -71,6 +71,8 @@ test('the built app does not start without a secret, and with one serves its pag
     .expect(200)
     .expect('Content-Type', /text\/html/);
   await http.get('/assets/client.js').expect(200, /createAuthClient/);
+  await http.get('/auth/ui/sign-in').expect(200, /<title>Notes/);
+  await http.get('/auth/ui/pages.js').expect(200, /^\/\*!\n@simplewebauthn\/browser/);
   await http.get('/health').expect(200);
   const ann = { email: 'ann@example.com', password: PASSWORD };
   const { body } = await http.post('/auth/register').send(ann).expect(201);

@@ -1,33 +1,24 @@
-import * as client from './client.js';
+import { createAuthClient } from './client.js';
 
-export const auth = client.createAuthClient({ baseUrl: '/' });
-export const account = client.accountClient(auth);
-export const apiKeys = client.apiKeysClient(auth);
-export const mail = client.mailLoginClient(auth);
-export const passkeys = client.passkeysClient(auth);
-export const social = client.socialClient(auth);
-export const totp = client.totpClient(auth);
+export const auth = createAuthClient({ baseUrl: '/' });
 
-export const site = await (await fetch('/assets/site.json')).json();
-/** Passkeys and providers are tied to one origin, and the app also answers on 127.0.0.1. */
-export const isAtHome = location.origin === site.url;
+let send = auth.fetch;
 
-export const can = {
-  totp: site.features.includes('totp'),
-  social: site.features.includes('social') && isAtHome,
-  passkeys: isAtHome && passkeys.isSupported(),
-};
+/** Calls go as another user while there is a `token`, and without the cookies, which are the administrator's. */
+export function actWith(token) {
+  const authorization = `Bearer ${token}`;
+  const asOther = (path, init) =>
+    fetch(path, { ...init, credentials: 'omit', headers: { ...init.headers, authorization } });
+  send = token ? asOther : auth.fetch;
+}
 
 /** Calls one of the app's own routes. */
-export async function call(method, path, { body, signal, send = auth.fetch } = {}) {
+export async function call(method, path, body) {
   const response = await send(path, {
     method,
     headers: body && { 'content-type': 'application/json' },
     body: body && JSON.stringify(body),
-    signal,
   });
   if (response.ok) return response;
   throw new Error((await response.json().catch(() => ({}))).message ?? response.statusText);
 }
-
-export const get = async (path, options) => (await call('GET', path, options)).json();

@@ -1,27 +1,20 @@
-import { call, get } from './api.js';
-import { button, form, input, list, row, submit, when } from './dom.js';
+import { call } from './api.js';
+import { $, element, handler } from './dom.js';
 
-/** `send` stands in for the client's `fetch`, to act as someone else. */
-export async function notes(send) {
-  const items = list('No notes yet.', { id: 'notes' });
-  const remove = (id) => call('DELETE', `/notes/${id}`, { send }).then(load);
-  async function load() {
-    items.replaceChildren(
-      ...(await get('/notes', { send })).map(({ id, text, createdAt }) =>
-        row(
-          text,
-          [when(createdAt)],
-          button('Delete', () => remove(id)),
-        ),
-      ),
-    );
-  }
-  const add = form(
-    (body) => call('POST', '/notes', { body, send }).then(load),
-    input('text', { ariaLabel: 'New note', placeholder: 'Write a note', maxLength: 2000 }),
-    submit('Add'),
-  );
-  add.className = 'row';
-  await load();
-  return [add, items];
+function item({ id, text }) {
+  const onclick = handler(() => call('DELETE', `/notes/${id}`).then(loadNotes));
+  const properties = { className: 'quiet', ariaLabel: `Delete ${text}`, onclick };
+  return element('li', {}, text, element('button', properties, 'Delete'));
 }
+
+export async function loadNotes() {
+  const notes = await (await call('GET', '/notes')).json();
+  $('notes').replaceChildren(...notes.map(item));
+  $('home').hidden = false;
+}
+
+$('add').onsubmit = handler(async ({ target: form }) => {
+  await call('POST', '/notes', { text: new FormData(form).get('text') });
+  form.reset();
+  await loadNotes();
+});
