@@ -39,12 +39,7 @@ declare module 'nest-gatehouse' {
       }),
     }),
   ],
-  controllers: [
-    NotesController,
-    AdminController,
-    HealthController,
-    PageController,
-  ],
+  controllers: [NotesController, AdminController, HealthController, PageController],
   providers: [NotesRepository, NotePolicy, AuditFeed],
 })
 export class AppModule {}

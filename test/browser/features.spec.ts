@@ -127,7 +127,7 @@ test('by keyboard, a user sets up and uses every way in, and leaves', async () =
   const headers = { 'x-api-key': await secret() };
   expect((await notes(headers)).status).toBe(200);
   await page.keyboard.press('Escape');
-  await see('Never used · Expires');
+  await see('· Expires');
   expect(await page.locator(':focus').innerText()).toBe('API keys');
 
   await press('Set up');
@@ -318,7 +318,7 @@ test('by keyboard, an administrator manages a user who came by a mailed link', a
   await see('This is the last administrator.');
   await press('Cancel');
   await press('All users', 'link');
-  await type('Start of an email address', 'rob');
+  await type('Email starts with…', 'rob');
   await page.getByText('root@example.com').waitFor({ state: 'detached' });
   await press(/rob@example.com/, 'link');
   await see('Authenticator app');

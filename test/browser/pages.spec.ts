@@ -1,6 +1,14 @@
 // pages() in apps that are set up otherwise than the reference app.
 import { expect, test } from '@jest/globals';
-import { Catch, Controller, ForbiddenException, Get, Header, HttpException, VersioningType } from '@nestjs/common';
+import {
+  Catch,
+  Controller,
+  ForbiddenException,
+  Get,
+  Header,
+  HttpException,
+  VersioningType,
+} from '@nestjs/common';
 import { AccountService, Public, RecentLogin } from 'nest-gatehouse';
 import { admin } from 'nest-gatehouse/admin';
 import { mailLogin } from 'nest-gatehouse/mail-login';
@@ -49,7 +57,11 @@ class ShopController {
 async function start(...[own, parts, adapter]: Parameters<typeof startPages>) {
   const app = await startPages(
     own,
-    { controllers: [ShopController], ...parts, settings: { AUTH_DATA_KEYS: OTHER_SECRET, ...parts?.settings } },
+    {
+      controllers: [ShopController],
+      ...parts,
+      settings: { AUTH_DATA_KEYS: OTHER_SECRET, ...parts?.settings },
+    },
     adapter,
   );
   const context = await newContext();
@@ -65,12 +77,21 @@ test('two tabs, a reload in mid-flow, Back and a signed-in visit each keep their
   const features = [totp({ issuer: 'Shop' }), mailLogin()];
   const { url, open, accounts, clock, context, message } = await start(
     {},
-    { options: { features, loginPage: '/auth/ui/sign-in', secondFactor: { requiredFor: ['staff'] } } },
+    {
+      options: {
+        features,
+        loginPage: '/auth/ui/sign-in',
+        secondFactor: { requiredFor: ['staff'] },
+      },
+    },
   );
   await accounts.create({ ...ANN, roles: ['staff'] });
   const first = await open('/orders/1');
   const { page, press, type, heading, see } = first;
-  await type('Password', 'anything');
+  await page.route('**/auth/login', (call) => call.abort(), { times: 1 });
+  await first.signIn(ANN.email);
+  await see('We could not reach Shop.');
+  await type('Password', '');
   await see('Fill in this field.');
   await first.signIn(ANN.email, 'not the password');
   await see('The email address or the password is wrong.');
@@ -102,7 +123,9 @@ test('two tabs, a reload in mid-flow, Back and a signed-in visit each keep their
   await heading('Two-step verification');
   await page.reload();
   await heading('Two-step verification');
-  expect(await first.input('Code').evaluate((node: any) => [node.autocomplete, node.inputMode])).toEqual(['one-time-code', 'numeric']);
+  expect(
+    await first.input('Code').evaluate((node: any) => [node.autocomplete, node.inputMode]),
+  ).toEqual(['one-time-code', 'numeric']);
   await type('Code', totpCode(secret, clock));
   await page.waitForURL(`${url}/orders/3`);
   await second.page.waitForURL(`${url}/orders/2?tab=open`);
@@ -115,13 +138,20 @@ test('two tabs, a reload in mid-flow, Back and a signed-in visit each keep their
 
 test('a link is spent only by a click, says when it is done, and leads on to the destination', async () => {
   const accounts = { requireVerifiedEmail: true, verificationNeedsLogin: true };
-  const { url, open, message, context } = await start({}, { options: { accounts, features: [mailLogin()] } });
+  const { url, open, message, context } = await start(
+    {},
+    { options: { accounts, features: [mailLogin()] } },
+  );
   const requests: string[] = [];
-  context.on('request', (one) => requests.push(`${one.method()} ${one.url()} ${one.headers().referer}`));
+  context.on('request', (one) =>
+    requests.push(`${one.method()} ${one.url()} ${one.headers().referer}`),
+  );
   const user = await open('/auth/ui/sign-up?returnTo=/orders/7');
   const { page, press, type, heading, see } = user;
   const hints = () =>
-    page.locator('input').evaluateAll((all: any[]) => all.map((one) => `${one.type} ${one.autocomplete}`));
+    page
+      .locator('input')
+      .evaluateAll((all: any[]) => all.map((one) => `${one.type} ${one.autocomplete}`));
   await heading('Create your account');
   expect(await hints()).toEqual(['text name', 'email username', 'password new-password']);
   await user.signUp(ANN.email);
@@ -171,16 +201,26 @@ test('a front end on another origin gets its user back, from Fastify behind a pr
   @Catch(HttpException)
   class Envelope {
     catch(error: HttpException, host: any) {
-      host.switchToHttp().getResponse().status(error.getStatus()).send({ failure: error.getResponse() });
+      host
+        .switchToHttp()
+        .getResponse()
+        .status(error.getStatus())
+        .send({ failure: error.getResponse() });
     }
   }
   const front = await serve((request, response) =>
     response
-      .writeHead(request.url === '/blind' ? 302 : 200, { location: `${ui}/sign-in?returnTo=${front}/blind` })
+      .writeHead(request.url === '/blind' ? 302 : 200, {
+        location: `${ui}/sign-in?returnTo=${front}/blind`,
+      })
       .end('The front end'),
   );
-  const feature = social({ providers: [providerFor(idps[0], { label: 'Acme' })], baseUrl: () => `${url}/api/v1`, returnUrl: front });
-  const { url, open } = await start(
+  const feature = social({
+    providers: [providerFor(idps[0], { label: 'Acme' })],
+    baseUrl: () => `${url}/api/v1`,
+    returnUrl: front,
+  });
+  const { url, open } = (await start(
     {},
     {
       settings: { AUTH_COOKIES: 'refresh', AUTH_TRUSTED_ORIGINS: front },
@@ -191,14 +231,17 @@ test('a front end on another origin gets its user back, from Fastify behind a pr
         app.enableCors({ origin: front, credentials: true });
         app.useGlobalFilters(new Envelope());
         app.useGlobalInterceptors({
-          intercept: (_, next) => next.handle().pipe(map((value) => ({ ok: true, payload: { value } }))),
+          intercept: (_, next) =>
+            next.handle().pipe(map((value) => ({ ok: true, payload: { value } }))),
         });
       },
     },
     'fastify',
-  ) as Awaited<ReturnType<typeof start>>;
+  )) as Awaited<ReturnType<typeof start>>;
   const ui: string = `${url}/api/v1/auth/ui`;
-  const { page, press, type, see, signIn, heading } = await open(`/api/v1/auth/ui/sign-in?returnTo=${front}/cart`);
+  const { page, press, type, see, signIn, heading } = await open(
+    `/api/v1/auth/ui/sign-in?returnTo=${front}/cart`,
+  );
   await signIn(ANN.email);
   await see('The email address or the password is wrong.');
   await press('Continue with Acme');
@@ -207,7 +250,8 @@ test('a front end on another origin gets its user back, from Fastify behind a pr
   await press('Continue with Acme');
   await type('E-mail address', ANN.email);
   await page.waitForURL(`${front}/cart`);
-  const refresh = (api: string) => fetch(api, { method: 'POST', credentials: 'include' }).then(({ status }) => status);
+  const refresh = (api: string) =>
+    fetch(api, { method: 'POST', credentials: 'include' }).then(({ status }) => status);
   expect(await page.evaluate(refresh, `${url}/api/v1/auth/refresh`)).toBe(200);
 
   await page.goto(`${ui}/step-up?returnTo=${front}/pay`);
@@ -228,10 +272,14 @@ test('a front end on another origin gets its user back, from Fastify behind a pr
 });
 
 test('step-up by password and by mail; the name, the password and the sessions; pages of users', async () => {
-  const features = [mailLogin(), admin({ role: 'admin' })];
-  const { url, open, accounts, clock, message, tokens } = await start({}, { options: { features } });
+  const features = [mailLogin(), admin({ role: 'admin' }), totp({ issuer: 'Shop' })];
+  const { url, open, accounts, clock, message, tokens } = await start(
+    {},
+    { options: { features } },
+  );
   const { id } = await accounts.create({ ...ANN, roles: ['admin'] });
-  for (let index = 10; index < 31; index++) await accounts.create({ email: `user${index}@example.test` });
+  for (let index = 10; index < 31; index++)
+    await accounts.create({ email: `user${index}@example.test` });
   const user = await open('/auth/ui/account');
   const { page, press, type, see, heading } = user;
   await user.signIn(ANN.email);
@@ -248,7 +296,7 @@ test('step-up by password and by mail; the name, the password and the sessions; 
   await press('Users', 'link');
   await press('Show more');
   await see('user30@example.test');
-  await type('Start of an email address', 'zoe');
+  await type('Email starts with…', 'zoe');
   await see('No user matches');
 
   clock.advance('6m');
@@ -267,6 +315,11 @@ test('step-up by password and by mail; the name, the password and the sessions; 
   await press('Email me a code');
   await type('Code', (await message('login')).code!);
   await see('A link is on its way to new@example.test.');
+
+  await page.goto(`${url}/auth/ui/step-up?needs=second_factor&returnTo=/auth/ui/account`);
+  await press('Use an authenticator app');
+  await type('Code', totpCode(await user.secret(), clock));
+  await press('Done');
   await press('Sign out everywhere');
   await heading('Sign in to Shop');
   expect(await tokens.listSessions(id)).toEqual([]);
@@ -309,7 +362,7 @@ test("the app's CAPTCHA is solved for each request, and its hook's refusal is sh
 
 test('a logo, colours and another language leave no English, and load nothing from elsewhere', async () => {
   const logo = `data:image/svg+xml,${encodeURIComponent('<svg xmlns="http://www.w3.org/2000/svg" viewBox="0 0 36 36"><rect width="36" height="36" rx="9" fill="#0f766e"/><path d="M10 14h16l-2 12H12zM14 14a4 4 0 0 1 8 0" fill="none" stroke="#fff" stroke-width="2"/></svg>')}`;
-  const ar = Object.fromEntries(Object.keys(PAGE_TEXTS).map((key) => [key, 'نص قصير']));
+  const ar = Object.fromEntries(Object.keys(PAGE_TEXTS).map((key, index) => [key, `نص ${index}`]));
   const secrets = { clientId: 'id', clientSecret: 'secret' };
   const providers = [google(secrets), github(secrets)];
   const { url, open, accounts, context } = await start(
@@ -322,14 +375,24 @@ test('a logo, colours and another language leave no English, and load nothing fr
       privacyUrl: 'https://example.test/privacy',
       texts: { en: {}, ar },
     },
-    { options: { features: [totp({ issuer: 'Shop' }), social({ providers, baseUrl: 'https://shop.example.test' })] } },
+    {
+      options: {
+        features: [
+          totp({ issuer: 'Shop' }),
+          social({ providers, baseUrl: 'https://shop.example.test' }),
+        ],
+      },
+    },
   );
   await accounts.create(ANN);
   const origins = new Set<string>();
   context.on('request', (request) => origins.add(new URL(request.url()).origin));
   const { page, heading, inspect } = await open('/auth/ui/sign-in');
   const style = (selector: string, name: string) =>
-    page.locator(selector).first().evaluate((node, name) => getComputedStyle(node).getPropertyValue(name), name);
+    page
+      .locator(selector)
+      .first()
+      .evaluate((node, name) => getComputedStyle(node).getPropertyValue(name), name);
   await heading('Sign in to Shop');
   await inspect('branded', { dark: true });
   await page.emulateMedia({ colorScheme: 'dark' });
@@ -341,7 +404,11 @@ test('a logo, colours and another language leave no English, and load nothing fr
   ]).toEqual(['rgb(15, 118, 110)', 'rgb(0, 17, 34)', 'italic', logo]);
 
   const latin = async () =>
-    new Set((await page.locator('body').ariaSnapshot()).replace(/^\s*- (\/url.*|\w+)|\[.*?\]/gm, '').match(/[a-z][a-z@.]+/gi));
+    new Set(
+      (await page.locator('body').ariaSnapshot())
+        .replace(/^\s*- (\/url.*|\w+)|\[.*?\]/gm, '')
+        .match(/[a-z][a-z@.]+/gi),
+    );
   await page.goto(`${url}/auth/ui/account?lang=ar`);
   await page.locator('[name=email]').fill(ANN.email);
   await page.locator('[name=password]').fill('wrong');

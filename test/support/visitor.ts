@@ -13,7 +13,9 @@ async function violations(page: Page, rules?: string[]) {
   return page.evaluate(async (runOnly) => {
     const options = { resultTypes: ['violations'], preload: false, ...(runOnly && { runOnly }) };
     const { violations } = await (window as any).axe.run(options);
-    return violations.flatMap(({ id, nodes }: any) => nodes.map(({ html }: any) => `${id}: ${html}`));
+    return violations.flatMap(({ id, nodes }: any) =>
+      nodes.map(({ html }: any) => `${id}: ${html}`),
+    );
   }, rules);
 }
 
@@ -27,7 +29,10 @@ export async function visit(context: BrowserContext, url: string) {
   await page.setViewportSize(DESKTOP);
   const faults: string[] = [];
   page.on('pageerror', (error) => faults.push(error.message));
-  page.on('console', (line) => /Content.Security|Trusted/.test(line.text()) && faults.push(line.text()));
+  page.on(
+    'console',
+    (line) => /Content.Security|Trusted/.test(line.text()) && faults.push(line.text()),
+  );
   later(() => expect(faults).toEqual([]));
   await page.goto(url);
 
@@ -50,10 +55,13 @@ export async function visit(context: BrowserContext, url: string) {
     throw new Error(`Tab does not reach ${target}`);
   }
   async function press(name: string | RegExp, role: 'button' | 'link' | 'checkbox' = 'button') {
-    await reach(scope.getByRole(role, { name, exact: true }).and(page.locator(':not([aria-busy])')));
+    await reach(
+      scope.getByRole(role, { name, exact: true }).and(page.locator(':not([aria-busy])')),
+    );
     await page.keyboard.press(role === 'checkbox' ? 'Space' : 'Enter');
   }
-  const input = (label: string) => scope.getByLabel(label, { exact: true }).and(page.locator('input'));
+  const input = (label: string) =>
+    scope.getByLabel(label, { exact: true }).and(page.locator('input'));
   async function type(label: string, text: string, submit = true) {
     await reach(input(label));
     await page.keyboard.press('ControlOrMeta+A');
@@ -86,7 +94,9 @@ export async function visit(context: BrowserContext, url: string) {
       await page.setViewportSize(PHONE);
       await screenshot(page, `${name}-phone`);
       const overflows = await page.evaluate(() =>
-        [...document.querySelectorAll('html, dialog')].some((one) => one.scrollWidth > one.clientWidth),
+        [...document.querySelectorAll('html, dialog')].some(
+          (one) => one.scrollWidth > one.clientWidth,
+        ),
       );
       expect(overflows).toBe(false);
       await page.setViewportSize(DESKTOP);

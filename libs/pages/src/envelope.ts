@@ -22,7 +22,7 @@ const follow = (path: string[], value: unknown): unknown =>
 let answerPath: Promise<string[]> | undefined;
 
 async function probe(): Promise<string[]> {
-  const response = await fetch(`${site.base}ui/probe`, { credentials: 'omit' });
+  const response = await fetch(`${site.base}ui/probe`);
   const path = pathTo(PROBE, await response.json().catch(() => undefined));
   if (!path) throw new Error(`ui/probe answered ${response.status}, without its result.`);
   return path;

@@ -36,8 +36,8 @@ const ofTab = (): Storage => sessionStorage;
 export const flash = slot<{ key: TextKey; isBad?: boolean }>(ofTab, 'flash', MINUTE);
 /** The token of this page's link, across a reload or a sign-in. */
 export const linkToken = slot<string>(ofTab, `token.${site.page}`, 15 * MINUTE);
-/** When the sign-in page last sent a signed-in user straight on. */
-export const bounces = slot<number[]>(ofTab, 'bounces', MINUTE);
+/** When, and at which address, the sign-in page has sent a signed-in user straight on. */
+export const bounces = slot<{ time: number; address: string }[]>(ofTab, 'bounces', MINUTE);
 /** Where the user was going when they asked for an email, whose link opens in another tab. */
 export const awaited = slot<string>(() => localStorage, 'returnTo', 60 * MINUTE);
 

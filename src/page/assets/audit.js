@@ -35,4 +35,3 @@ export async function followAudit(rows) {
     await new Promise((resolve) => setTimeout(resolve, 500));
   }
 }
-

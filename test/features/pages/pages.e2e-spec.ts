@@ -51,8 +51,14 @@ describe.each(ADAPTERS)('on %s', (adapter) => {
     expect(dataOf(page).base).toBe('/api/v2/auth/');
 
     const [style, script] = assetsOf(page);
-    await http.get(style).expect(200, /--auth-accent:#/).expect('Content-Type', /^text\/css/);
-    await http.get(script).expect('Content-Type', /^text\/javascript/).expect('Cache-Control', /immutable/);
+    await http
+      .get(style)
+      .expect(200, /--auth-accent:#/)
+      .expect('Content-Type', /^text\/css/);
+    await http
+      .get(script)
+      .expect('Content-Type', /^text\/javascript/)
+      .expect('Cache-Control', /immutable/);
     await http.get(`${script}0`).expect(200).expect('Cache-Control', 'no-store');
     await http.get('/api/v2/auth/ui/probe').expect(200, { result: { gatehouse: true } });
     const { paths } = SwaggerModule.createDocument(app, new DocumentBuilder().build());
@@ -74,11 +80,13 @@ describe.each(ADAPTERS)('on %s', (adapter) => {
 
 test('returnTo is a path on this site or a URL on a trusted origin', async () => {
   const settings = {
-    AUTH_TRUSTED_ORIGINS: 'https://app.example.test,https://*.shops.example.test,capacitor://localhost',
+    AUTH_TRUSTED_ORIGINS:
+      'https://app.example.test,https://*.shops.example.test,capacitor://localhost',
     AUTH_PUBLIC_URL: 'https://id.example.test',
   };
   const { http } = await startPages({ home: 'https://app.example.test/start' }, { settings });
-  const read = async (returnTo: string) => dataOf(await http.get('/auth/ui/sign-in').query({ returnTo }));
+  const read = async (returnTo: string) =>
+    dataOf(await http.get('/auth/ui/sign-in').query({ returnTo }));
   for (const good of [
     '/',
     '/files/Q3%20report?tab=1#top',
@@ -135,20 +143,51 @@ test("the language is the query's, then the browser's, then the first; texts sta
   });
 });
 
+test.each([
+  ['auto', /@media \(prefers-color-scheme:dark\)\{:root\{color-scheme:dark/],
+  ['dark', /\n:root\{color-scheme:dark/],
+  ['light', /^(?![^]*color-scheme:dark)/],
+] as const)('colorScheme: %s', async (colorScheme, css) => {
+  await (await startPages({ colorScheme })).get('/auth/ui/pages.css').expect(200, css);
+});
+
+test('a CAPTCHA opens the policy to this site and its own origins alone', async () => {
+  const { get } = await startPages(
+    { captcha: { script: '/captcha.js', origins: ['https://captcha.example.test'] } },
+    { options: { accounts: { captcha: () => true } } },
+  );
+  const { headers } = await get('/auth/ui/sign-in').expect('Referrer-Policy', 'strict-origin');
+  const both = "'self' https://captcha.example.test";
+  expect(headers['content-security-policy'].replace(/'nonce-\S+ /g, '')).toBe(
+    `default-src 'none'; script-src ${both}; style-src ${both}; img-src 'self' data: https://captcha.example.test; font-src 'self'; connect-src ${both}; frame-src ${both}; form-action 'none'; base-uri 'none'; frame-ancestors 'none'`,
+  );
+});
+
 test('the browser code uses every text', () => {
   const source = (readdirSync('libs/pages/src', { recursive: true }) as string[])
     .filter((file) => file.endsWith('.ts'))
     .map((file) => readFileSync(`libs/pages/src/${file}`, 'utf8'))
     .join();
-  expect(Object.keys(PAGE_TEXTS).filter((key) => !source.includes(`'${key}'`))).toEqual(['needsScript']);
+  expect(Object.keys(PAGE_TEXTS).filter((key) => !source.includes(`'${key}'`))).toEqual([
+    'needsScript',
+  ]);
 });
 
 test('only an administrator is told the names of the roles', async () => {
   const roles = { member: {}, staff: {}, boss: { inherits: ['staff'] } };
-  const { get, token } = await startPages({}, { options: { roles, features: [admin({ role: 'staff' })] } });
+  const { get, token } = await startPages(
+    {},
+    { options: { roles, features: [admin({ role: 'staff' })] } },
+  );
   await get('/auth/ui/viewer').expect(401);
-  await get('/auth/ui/viewer', await token({ roles: ['member'] })).expect(200, { isAdmin: false, roles: [] });
-  await get('/auth/ui/viewer', await token({ roles: ['boss'] })).expect(200, { isAdmin: true, roles: Object.keys(roles) });
+  await get('/auth/ui/viewer', await token({ roles: ['member'] })).expect(200, {
+    isAdmin: false,
+    roles: [],
+  });
+  await get('/auth/ui/viewer', await token({ roles: ['boss'] })).expect(200, {
+    isAdmin: true,
+    roles: Object.keys(roles),
+  });
   expect((await get('/auth/ui/users').expect(200)).text).not.toContain('boss');
 });
 
@@ -162,7 +201,11 @@ describe('start-up stops', () => {
     ['is needed with accounts.captcha', {}, captcha],
     ['needs accounts.captcha', { captcha: { script: '/c.js' } }],
     ['a path on this site and whole', { captcha: { script: 'https://c.test/c.js' } }, captcha],
-    ['whole origins', { captcha: { script: '/c.js', origins: ["https://c.test; script-src *"] } }, captcha],
+    [
+      'whole origins',
+      { captcha: { script: '/c.js', origins: ['https://c.test; script-src *'] } },
+      captcha,
+    ],
     ["needs the app's name", { appName: ' ' }],
     ['has no option "colour"', { colour: 'red' }],
     ['pages({ logo })', { logo: 'https://cdn.example.test/logo.svg' }],
@@ -184,7 +227,13 @@ describe('start-up stops', () => {
 
   test('if routes need a version header', async () => {
     const start = (defaultVersion: any) =>
-      startPages({}, { before: (app) => app.enableVersioning({ type: VersioningType.HEADER, header: 'V', defaultVersion }) });
+      startPages(
+        {},
+        {
+          before: (app) =>
+            app.enableVersioning({ type: VersioningType.HEADER, header: 'V', defaultVersion }),
+        },
+      );
     await expect(start('1')).rejects.toThrow('Add VERSION_NEUTRAL');
     await (await start(['1', VERSION_NEUTRAL])).get('/auth/ui/sign-in').expect(200);
   });

@@ -33,8 +33,20 @@ test('passkeys() takes from AUTH_PUBLIC_URL only what its own settings leave ope
 });
 
 test.each([
-  ['pages()', startPages.bind(null, {}), {}, `${AUTH_PUBLIC_URL}/api/auth`, `${AUTH_PUBLIC_URL}/api/auth/ui/social`],
-  ['no pages()', startApp.bind(null, 'express'), {}, `${AUTH_PUBLIC_URL}/api/auth`, 'https://id.example.test/'],
+  [
+    'pages()',
+    startPages.bind(null, {}),
+    {},
+    `${AUTH_PUBLIC_URL}/api/auth`,
+    `${AUTH_PUBLIC_URL}/api/auth/ui/social`,
+  ],
+  [
+    'no pages()',
+    startApp.bind(null, 'express'),
+    {},
+    `${AUTH_PUBLIC_URL}/api/auth`,
+    'https://id.example.test/',
+  ],
   [
     'pages() and settings of its own',
     startPages.bind(null, {}),

@@ -4,7 +4,7 @@ import { Problem } from '../errors.js';
 import { askToEnrol } from '../flows/enrol.js';
 import { mustEnrol, signOut } from '../flows/session.js';
 import { awaited, bounces } from '../memory.js';
-import { destination, leaveFor, site, t } from '../site.js';
+import { destination, here, leaveFor, site, t } from '../site.js';
 import { button, linkButton } from '../ui/buttons.js';
 import { showCard } from '../ui/card.js';
 
@@ -13,15 +13,19 @@ const LOOP = { bounces: 4, within: 10_000 };
 let arriving: Promise<never> | undefined;
 
 function arrive(user: AuthUser): Promise<never> {
+  awaited.set(undefined);
   const ready = mustEnrol(user) ? askToEnrol() : Promise.resolve();
   return ready.then(() => leaveFor(destination));
 }
 
 /** True if the destination keeps sending a signed-in user back, as one that cannot see the cookies does. */
 function isLooping(): boolean {
-  const recent = (bounces.get() ?? []).filter((time) => Date.now() - time < LOOP.within);
+  const now = { time: Date.now(), address: here() };
+  const recent = (bounces.get() ?? []).filter(
+    ({ time, address }) => address === now.address && now.time - time < LOOP.within,
+  );
   const isLoop = recent.length >= LOOP.bounces;
-  bounces.set(isLoop ? undefined : [...recent, Date.now()]);
+  bounces.set(isLoop ? undefined : [...recent, now]);
   return isLoop;
 }
 

@@ -14,13 +14,16 @@ interface LinkPage {
   renewal: string;
 }
 
-/** The sign-in page checks the destination again, and sends a signed-in user straight on. */
-export const onward = (): string => pageUrl('sign-in', awaited.get());
+/**
+ * The sign-in page checks the destination again, and sends a signed-in user straight on. It is
+ * read at once, since a sign-in in any tab forgets it.
+ */
+export const onward = pageUrl('sign-in', awaited.get());
 
 export const doneScreen = (title: TextKey, label: TextKey = 'continue'): Screen => ({
   icon: 'check',
   title: t(title),
-  body: [linkButton(onward(), t(label))],
+  body: [linkButton(onward, t(label))],
 });
 
 /** Takes the token out of the address, and so out of the history. */

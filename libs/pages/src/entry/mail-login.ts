@@ -1,7 +1,7 @@
 import { auth, mail } from '../api.js';
 import { causeOf } from '../errors.js';
 import { askForFactor, withFactor } from '../flows/second-factor.js';
-import { awaited, linkToken, progress } from '../memory.js';
+import { linkToken, progress } from '../memory.js';
 import { can, leaveFor, t } from '../site.js';
 import { submit } from '../ui/buttons.js';
 import { askInCard } from '../ui/card.js';
@@ -19,10 +19,8 @@ async function useLink(token: string): Promise<unknown> {
 }
 
 function goOn(): Promise<never> {
-  const next = onward();
   linkToken.set(undefined);
-  awaited.set(undefined);
-  return leaveFor(next);
+  return leaveFor(onward);
 }
 
 export async function mailLoginPage(): Promise<void> {
@@ -36,7 +34,7 @@ export async function mailLoginPage(): Promise<void> {
       body: [form(() => spend(signIn), submit(t('signIn')))],
     }),
     done: () => doneScreen('signedInTitle'),
-    renewal: onward(),
+    renewal: onward,
   });
   const { factor } = progress.get();
   if (factor) await askForFactor(askInCard, factor).then(goOn).catch(report);

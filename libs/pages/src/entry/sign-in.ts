@@ -20,7 +20,7 @@ import { providerButtons } from './provider-buttons.js';
 const offersPasskeys = can('passkeyLogin') && hasPasskeys;
 
 const finish = (signingIn: Promise<unknown>): Promise<never> =>
-  withFactor(askInCard, signingIn).then(arrived);
+  withFactor(askInCard, signingIn).then(arrived, meaning('token_missing', 'errorCookies'));
 
 async function byPassword(email: string, password: string): Promise<void> {
   const body = await withCaptcha('login', { email, password });
@@ -51,7 +51,7 @@ function byCode(email: string): Promise<never> {
 /** A browser that turns autofill down does so unasked, so only the server's refusals are shown. */
 function offerAutofill(): void {
   if (!offersPasskeys) return;
-  passkeys.autofill().catch((error: unknown) => {
+  withFactor(askInCard, passkeys.autofill()).catch((error: unknown) => {
     if (causeOf(error) === 'invalid_credentials') report(new Problem('errorPasskey'));
     else if (error instanceof AuthClientError) report(error);
   });

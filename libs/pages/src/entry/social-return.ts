@@ -17,8 +17,8 @@ const REFUSALS: Record<string, TextKey> = {
 /** Anyone can write this page's address, so only another of the pages is followed as it is. */
 function pageFor(returnTo: unknown): URL {
   const path = typeof returnTo === 'string' && returnTo !== '/' ? returnTo : undefined;
-  const isPage = path?.startsWith(`${site.base}ui/`);
-  return new URL(path && isPage ? path : pageUrl('sign-in', path), location.origin);
+  const isOwn = path?.startsWith(`${site.base}ui/`);
+  return new URL(path && isOwn ? path : pageUrl('sign-in', path), location.origin);
 }
 
 const isPage = ({ pathname }: URL, name: string): boolean => pathname.endsWith(`/ui/${name}`);
@@ -42,13 +42,15 @@ export async function socialReturnPage(): Promise<never> {
   try {
     const result = await social.finish();
     if (result?.intent === 'link') flash.set({ key: 'linked' });
-    return leaveFor(afterSuccess(pageFor(result?.returnTo)));
+    const page = pageFor(result?.returnTo);
+    if (result?.intent === 'step-up' && isPage(page, 'account')) flash.set({ key: 'steppedUp' });
+    return leaveFor(afterSuccess(page));
   } catch (error) {
     const body = error instanceof AuthClientError ? error.body : {};
     const page = pageFor(body.returnTo);
     if (causeOf(error) !== 'second_factor_required') return leaveFor(afterRefusal(error, page));
     const { challenge, factors } = body as unknown as Challenge;
-    // The page where it began has the user's language, and takes the challenge up as after a reload.
+    // The sign-in page has the user's language, and takes the challenge up as it does after a reload.
     if (isPage(page, 'sign-in')) {
       history.replaceState(null, '', page);
       progress.set({ factor: { challenge, factors } });

@@ -52,8 +52,9 @@ export function askToEnrol(): Promise<unknown> {
         'choices',
         can('totp') && button([icon('app'), t('enrolApp')], () => enrolApp().then(done)),
         can('passkeys') &&
-          hasPasskeys &&
-          button([icon('key'), t('addPasskey')], () => enrolPasskey().then(done)),
+          (hasPasskeys
+            ? button([icon('key'), t('addPasskey')], () => enrolPasskey().then(done))
+            : element('p', { class: 'hint more' }, t('passkeysUnsupported'))),
       ),
     ],
     footer: [button(t('signOut'), () => signOut(), 'plain')],
