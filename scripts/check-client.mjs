@@ -7,7 +7,7 @@ import { buildSync } from 'esbuild';
 import { install, run, scratchFolder } from './shell.mjs';
 
 const NAME = 'nest-gatehouse-client';
-const MAX_BYTES = 4096;
+const MAX_BYTES = 5120;
 const ENTRIES = Object.keys(JSON.parse(readFileSync('libs/client/package.json', 'utf8')).exports)
   .filter((path) => path !== './package.json')
   .map((path) => NAME + path.slice(1));

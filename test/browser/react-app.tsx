@@ -11,7 +11,13 @@ import {
   useSearchParams,
 } from 'react-router';
 import { createAuthClient } from 'nest-gatehouse-client';
-import { AuthProvider, RequireAuth, safeReturnPath, useAuth } from 'nest-gatehouse-client/react';
+import {
+  AuthProvider,
+  PageLink,
+  RequireAuth,
+  safeReturnPath,
+  useAuth,
+} from 'nest-gatehouse-client/react';
 
 const page = window as any;
 const auth = (page.auth = createAuthClient({
@@ -70,6 +76,8 @@ if (root.hasChildNodes()) {
         <BrowserRouter>
           <Routes>
             <Route path="/" element={<p>Home</p>} />
+            <Route path="/link" element={<PageLink page="sign-up">Join</PageLink>} />
+            <Route path="/paged" element={<RequireAuth pages />} />
             <Route path="/login" element={<Login />} />
             <Route
               path="/plain"

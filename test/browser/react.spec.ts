@@ -48,7 +48,7 @@ async function start(adapter: string, mode: string, { stores = true } = {}) {
     await page.goto(url + path);
     return page;
   }
-  return { ...api, url, open, served, errors };
+  return { ...api, apiUrl: api.url, url, open, served, errors };
 }
 
 const enter = (page: Page, how: string, email = 'ann@example.com') =>
@@ -99,6 +99,19 @@ test('without a router the guard loads the login page; a return address cannot l
   await page.goto(`${url}/login?returnTo=//other.test`);
   await enter(page, 'register');
   await shows(page, 'Home');
+});
+
+test("the guard and a link lead to the API's pages, with the way back", async () => {
+  const { url, apiUrl, open } = await start('express', 'refresh');
+  const back = (path: string) => `?returnTo=${encodeURIComponent(url + path)}`;
+  const page = await open('/link');
+  const link = page.getByRole('link', { name: 'Join' });
+  expect(await link.getAttribute('href')).toBe(`${apiUrl}/auth/ui/sign-up${back('/link')}`);
+  await page.evaluate(() => history.replaceState(null, '', '/link?later'));
+  await link.click();
+  await page.waitForURL(`${apiUrl}/auth/ui/sign-up${back('/link?later')}`);
+  await page.goto(`${url}/paged?a=1`, { waitUntil: 'commit' });
+  await page.waitForURL(`${apiUrl}/auth/ui/sign-in${back('/paged?a=1')}`);
 });
 
 test('a page that was offline for a refresh stays in, and refreshes as soon as it is online', async () => {

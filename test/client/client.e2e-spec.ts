@@ -4,7 +4,7 @@ import { CurrentUser } from 'nest-gatehouse';
 import { AuthClientError, createAuthClient } from 'nest-gatehouse-client';
 import { map } from 'rxjs';
 import { ADAPTERS, type AppParts, startApp } from '../support/app.js';
-import { device, offline } from '../support/client.js';
+import { device, holdOnce, offline } from '../support/client.js';
 import { gate, later, PASSWORD, serve, times, until } from '../support/tools.js';
 
 @Controller()
@@ -44,20 +44,6 @@ function refuseOnce(hooks: any, path: string, before: () => unknown = () => unde
     await before();
     return Response.json({ errorCode: 'token_expired' }, { status: 401 });
   };
-}
-
-/** Lets the server answer the next request to `path`, and holds that answer back. */
-function holdOnce(hooks: any, path: string) {
-  const [reached, released] = [gate(), gate()];
-  hooks[path] = async (send: any) => {
-    hooks[path] = undefined;
-    const response = await send();
-    const copy = new Response(await response.arrayBuffer(), response);
-    reached.open();
-    await released.opened;
-    return copy;
-  };
-  return { reached: reached.opened, release: released.open };
 }
 
 async function open(adapter: string, mode: string, { options, ...parts }: AppParts = {}) {

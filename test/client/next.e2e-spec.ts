@@ -3,7 +3,7 @@ import { Controller, Post } from '@nestjs/common';
 import fc from 'fast-check';
 import { createRemoteJWKSet, jwtVerify } from 'jose';
 import { CurrentUser, safeReturnPath as serverReturnPath } from 'nest-gatehouse';
-import { createServerAuth, safeReturnPath } from 'nest-gatehouse-client/next';
+import { createServerAuth, type ProxyOptions, safeReturnPath } from 'nest-gatehouse-client/next';
 import { ADAPTERS, startApp } from '../support/app.js';
 import { faultyStore } from '../support/core.js';
 import { keyPair, later, PASSWORD, pem, SECRET, serve } from '../support/tools.js';
@@ -197,12 +197,88 @@ test('an API in another cookie mode admits nobody, and is named once', async () 
   expect(warned.mock.calls).toEqual([[expect.stringContaining('AUTH_COOKIES=all')]]);
 });
 
-test('a base path is kept out of the rules and put into the redirect', async () => {
+/** The proxy's answer to a visitor. `nextUrl` is what Next.js has made of the address. */
+function asVisitor(path: string, options: ProxyOptions = {}, nextUrl?: object, init?: RequestInit) {
   const { proxy } = createServerAuth({ baseUrl: 'http://127.0.0.1', headers: () => new Headers() });
-  const request = Object.assign(new Request('https://shop.test/shop/account'), {
-    nextUrl: { basePath: '/shop', pathname: '/account' },
-  });
-  expect(verdict(await proxy({ protect })(request))).toBe('307 /shop/login?returnTo=%2Faccount');
+  const request = Object.assign(new Request(`https://shop.test${path}`, init), { nextUrl });
+  return proxy({ protect, ...options })(request);
+}
+
+test('a base path and a locale of the i18n setting are in the redirect and its return path', async () => {
+  const nextUrl = { basePath: '/shop', pathname: '/account', defaultLocale: 'en' };
+  expect([
+    verdict(await asVisitor('/shop/account?a', {}, { ...nextUrl, locale: 'en' })),
+    verdict(await asVisitor('/shop/de/account', {}, { ...nextUrl, locale: 'de' })),
+  ]).toEqual([
+    '307 /shop/login?returnTo=%2Fshop%2Faccount%3Fa',
+    '307 /shop/de/login?returnTo=%2Fshop%2Fde%2Faccount',
+  ]);
+});
+
+const locales = ['en', 'de', 'pt-BR'];
+const closed = { '/': true, '/help': false };
+test.each<[string, ProxyOptions, string]>([
+  ['/de/account', { locales }, '307 /de/login'],
+  ['/pt-BR/admin/users', { locales }, '307 /pt-BR/login'],
+  ['/account', { locales }, '307 /login'],
+  ['/de/account/help', { locales }, 'next'],
+  ['/%64e/account', { locales }, '307 /login'],
+  ['/klingon/account', { locales }, '307 /login'],
+  ['/blog/account', { locales, protect: { ...protect, '/blog': false } }, 'next'],
+  ['/de/account', { locales, loginPath: '/en/login' }, '307 /en/login'],
+  ['/de', { locales, protect: closed }, '307 /de/login'],
+  ['/de/login', { locales, protect: closed }, 'next'],
+  ['/de/help', { locales, protect: closed }, 'next'],
+  ['/fr/help', { locales, protect: closed }, '307 /login'],
+  ['/fr/login', { locales, protect: closed }, '307 /login'],
+  ['/de/help', { locales, protect: { '/de': true, '/help': false } }, '307 /de/login'],
+  ['/de/account', {}, '307 /login'],
+  ['/zh-Hant-TW/account', {}, '307 /login'],
+  ['/de/help', { protect: closed }, '307 /login'],
+  ['/blog/account', {}, 'next'],
+  ['/de/account', { locales: [] }, 'next'],
+])('%s with %j gives %s', async (path, options, expected) => {
+  const answer = verdict(await asVisitor(path, options));
+  expect(answer).toBe(
+    expected === 'next' ? expected : `${expected}?returnTo=${encodeURIComponent(path)}`,
+  );
+});
+
+test("a visitor's server action is told to go to the login page, and does not run", async () => {
+  const { status, headers } = await asVisitor(
+    '/shop/de/account?a;b',
+    { locales },
+    { basePath: '/shop', pathname: '/de/account' },
+    { method: 'POST', headers: { 'next-action': '7f00' } },
+  );
+  expect([status, Object.fromEntries(headers)]).toEqual([
+    200,
+    {
+      'cache-control': 'private, no-store',
+      'x-action-redirect': '/de/login?returnTo=%2Fshop%2Fde%2Faccount%3Fa%3Bb;push',
+    },
+  ]);
+});
+
+test("a gateway's 401 is an outage, and the app's own is a visitor", async () => {
+  for (const level of ['error', 'warn'] as const) {
+    const logged = jest.spyOn(console, level).mockImplementation(() => undefined);
+    later(() => logged.mockRestore());
+  }
+  const headers = new Headers({ cookie: 'access_token=a' });
+  const verdictAfter = async (body: object) => {
+    const fetch = async () => Response.json(body, { status: 401 });
+    const { proxy } = createServerAuth({
+      baseUrl: 'http://127.0.0.1',
+      headers: () => headers,
+      fetch,
+    });
+    return (await proxy({ protect })(new Request('https://shop.test/account', { headers }))).status;
+  };
+  expect([
+    await verdictAfter({ message: 'Unauthorized' }),
+    await verdictAfter({ message: 'Unauthorized', statusCode: 401 }),
+  ]).toEqual([503, 307]);
 });
 
 test('wiring that would leave a page open is refused', () => {
@@ -213,6 +289,8 @@ test('wiring that would leave a page open is refused', () => {
   for (const rule of ['admin', undefined, { roles: ['admin'] }])
     expect(() => proxy({ protect: { '/admin': rule as any } })).toThrow('list of roles');
   expect(() => proxy({ protected: { '/admin': true } } as any)).toThrow('"protected" is no option');
+  for (const locales of ['de', ['/de'], ['']] as any[])
+    expect(() => proxy({ locales })).toThrow('locales must be');
   expect(() => proxy({ loginPath: 'https://sso.test' })).toThrow('paths of this app');
   expect(() => createServerAuth({ ...options, baseUrl: '/api' })).toThrow('whole URL');
   expect(() => createServerAuth({ ...options, headers: undefined as any })).toThrow('next/headers');

@@ -108,6 +108,14 @@ test('login, server rendering across expiry, three tabs, offline and back, logou
   await enter(tabs[1], 'Sign up', 'bob@example.com');
   for (const tab of tabs) await heading(tab, 'Your notes');
   expect([await first.getByRole('listitem').count(), errors]).toEqual([0, []]);
+
+  // A server action on a page whose session is gone.
+  await hydrated(tabs[1]);
+  await tabs[1].getByLabel('New note').fill('Too late');
+  await context.clearCookies();
+  await click(tabs[1], 'Add');
+  await heading(tabs[1], 'Log in');
+  expect([tabs[1].url(), errors]).toEqual([`${url}/login?returnTo=%2Fnotes`, []]);
   const audit = readFileSync(join(cwd, 'data/audit.jsonl'), 'utf8');
   expect([audit.includes('token.refreshed'), audit.includes('refresh.reused')]).toEqual([
     true,

@@ -1,5 +1,5 @@
 import { type AuthClientOptions, createAuthClient } from 'nest-gatehouse-client';
-import { later } from './tools.js';
+import { gate, later } from './tools.js';
 
 /** A browser's cookies, which expire by `clock`. */
 export function cookieJar(clock: { now(): number }) {
@@ -61,3 +61,17 @@ export function device(baseUrl: string, clock: { now(): number }) {
 }
 
 export const offline = () => Promise.reject(new TypeError('fetch failed'));
+
+/** Lets the server answer the next request to `path`, and holds that answer back. */
+export function holdOnce(hooks: any, path: string) {
+  const [reached, released] = [gate(), gate()];
+  hooks[path] = async (send: any) => {
+    hooks[path] = undefined;
+    const response = await send();
+    const copy = new Response(await response.arrayBuffer(), response);
+    reached.open();
+    await released.opened;
+    return copy;
+  };
+  return { reached: reached.opened, release: released.open };
+}

@@ -1,13 +1,19 @@
 import { type Api, jsonOf } from './api.js';
 import type { Session } from './session.js';
+import { NEEDS_STEP_UP, type StepUps } from './step-ups.js';
 import type { Transport } from './transport.js';
 
-/** A wrong password or a demand to step up (RFC 9470) is a 401 that no new token cures. */
-async function blamesToken(response: Response): Promise<boolean> {
-  if (response.status !== 401) return false;
-  if (response.headers.get('www-authenticate')?.includes('insufficient_')) return false;
-  const code = (await jsonOf(response.clone()))?.errorCode;
-  return typeof code !== 'string' || /^(token|refresh)_/.test(code);
+/** The body of a 401, with the code of its header (RFC 9470) in case a filter has rewritten it. */
+async function refusalIn(response: Response): Promise<Record<string, unknown> | undefined> {
+  if (response.status !== 401) return undefined;
+  const body = await jsonOf(response.clone());
+  const [code] = /insufficient_\w*/.exec(response.headers.get('www-authenticate') ?? '') ?? [];
+  return { ...body, errorCode: code ?? body?.errorCode };
+}
+
+/** A wrong password or a demand to step up is a 401 that no refresh cures. */
+function blamesToken({ errorCode }: Record<string, unknown>): boolean {
+  return typeof errorCode !== 'string' || /^(token|refresh)_/.test(errorCode);
 }
 
 /** Stops waiting when the caller gives up. The refresh goes on, for the others. */
@@ -20,8 +26,13 @@ function unlessAborted<T>(work: Promise<T>, signal?: AbortSignal | null): Promis
   });
 }
 
-export function authorizedFetch(api: Api, transport: Transport, session: Session): typeof fetch {
-  return async (input, init) => {
+export function authorizedFetch(
+  api: Api,
+  transport: Transport,
+  session: Session,
+  stepUps: StepUps,
+): (input: RequestInfo | URL, init?: RequestInit, isAuthRoute?: boolean) => Promise<Response> {
+  return async (input, init, isAuthRoute = false) => {
     const [url, own] = api.locate(input);
     let request = (input as Request).clone ? (input as Request) : undefined;
     if (!own) return api.send(request ?? url, init);
@@ -47,9 +58,19 @@ export function authorizedFetch(api: Api, transport: Transport, session: Session
     }
 
     const access = await unlessAborted(session.access(), signal);
-    const response = await send(access?.token);
-    if (!access || !(await blamesToken(response))) return response;
-    const next = await unlessAborted(session.replacement(access), signal);
-    return next ? send(next.token) : response;
+    if (!access) return send(undefined);
+    const stepUp = stepUps.watch(isAuthRoute);
+    let response = await send(access.token);
+    let refusal = await refusalIn(response);
+    if (refusal && blamesToken(refusal)) {
+      const next = await unlessAborted(session.replacement(access), signal);
+      if (!next) return response;
+      response = await send(next.token);
+      refusal = await refusalIn(response);
+    }
+    if (refusal?.errorCode !== NEEDS_STEP_UP || !(await unlessAborted(stepUp(refusal), signal)))
+      return response;
+    const next = await unlessAborted(session.access(), signal);
+    return next?.user.id === access.user.id ? send(next.token) : response;
   };
 }

@@ -1,5 +1,5 @@
 import { toUser, withJson } from './api.js';
-import { isUnauthorized } from './errors.js';
+import { isUnauthorized, rethrowAsOwn, statusOf } from './errors.js';
 import { stopwatch } from './time.js';
 import type { Transport } from './transport.js';
 import type { Account, AuthUser } from './types.js';
@@ -14,6 +14,9 @@ export interface Tokens {
   /** The access token is a new one of the same session. */
   step_up?: true;
 }
+
+/** `accountRoute` says that the API has `GET account`. */
+export type Me = AuthUser & { accountRoute?: true };
 
 /** An access token, and whose it is. */
 export interface Access {
@@ -31,13 +34,20 @@ const FIRST_LIMIT = 8000;
 /** Asks whose the tokens are. Another tab may have put someone else's session in the cookie. */
 export async function identify(
   { call }: Transport,
-  { access_token: token, expires_in, user: account }: Tokens,
+  { access_token: token, expires_in, user: given }: Tokens,
   age: () => number,
   signal: AbortSignal,
 ): Promise<Access> {
   const init = { ...withJson('GET', undefined, token), signal };
-  const [me, { headers }] = await call<AuthUser>('me', init, 'id');
-  const user = toUser(account?.id === me.id ? account : undefined, me);
+  // A route that has just given tokens shows that no gateway stands in the way.
+  const [{ accountRoute, ...me }, { headers }] = await call<Me>('me', init, 'id').catch(
+    expires_in ? rethrowAsOwn : undefined,
+  );
+  // The session is good even if the account cannot be read just now.
+  const [account = given] = accountRoute
+    ? await call<Account>('account', init, 'id', FIRST_LIMIT).catch(() => [])
+    : [];
+  const user = toUser(account?.id === me.id ? { name: undefined, ...account } : undefined, me);
   const left = Number(user.claims.exp) - Date.parse(headers.get('date') ?? '') / 1000;
   return { user, token, age, lifetime: expires_in ?? (left || 0) };
 }
@@ -66,7 +76,8 @@ export function createExchange(transport: Transport, vault: Vault): Exchange {
         }
         return await identify(transport, tokens, age, signal);
       } catch (error) {
-        if (!isUnauthorized(error)) throw error;
+        // Whoever refused at `me`, the refresh route has the last word.
+        if (!(tokens ? [401, 403].includes(statusOf(error)) : isUnauthorized(error))) throw error;
         unanswered = false;
         // The access token may have expired while this tab was frozen, or another tab have logged in.
         const isWorthAnother = tokens ?? !(await vault.replace(sent, undefined));

@@ -6,6 +6,12 @@ export type {
   AuthClientOptions,
   AuthState,
   AuthUser,
+  CaptchaOptions,
+  GatehouseClient,
+  PageName,
   SessionInfo,
+  SignUpFields,
+  StepUpHandler,
+  StepUpNeed,
   TokenStorage,
 } from './types.js';

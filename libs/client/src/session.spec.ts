@@ -50,7 +50,12 @@ function modelApi(mode: string) {
     }
     if (path === '/auth/refresh') {
       const session = sessions[id];
-      if (!session?.live) return { status: 401, cookies: cookies.refresh && cleared };
+      if (!session?.live)
+        return {
+          status: 401,
+          body: { errorCode: 'refresh_invalid' },
+          cookies: cookies.refresh && cleared,
+        };
       if (generation === session.generation)
         Object.assign(session, { generation: generation + 1, rotatedAt: Date.now() });
       else if (generation < session.generation - 1 || Date.now() - session.rotatedAt > 10_000)

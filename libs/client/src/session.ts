@@ -3,7 +3,7 @@ import { isFinal, isUnauthorized } from './errors.js';
 import { type Access, createExchange, identify, type Tokens } from './exchange.js';
 import { createRetry, stopwatch, unref } from './time.js';
 import type { Transport } from './transport.js';
-import type { Account, AuthClient, AuthState } from './types.js';
+import type { Account, AuthClient, AuthState, AuthUser } from './types.js';
 import { createQueue, type Vault } from './vault.js';
 
 export interface Session {
@@ -17,12 +17,23 @@ export interface Session {
   replacement: (refused: Access) => Promise<Access | undefined>;
   /** Whether the API has yet to hear of a logout, so that cookies may still be good. */
   isLeaving: () => boolean;
+  /** Unlike `getState`, it does not start the client. */
+  userId: () => string | undefined;
 }
 
 /** What tabs tell each other. No token is ever sent. */
 type News = 'entered' | 'left' | 'changed';
 
 export const ignore = (): undefined => undefined;
+
+const isSame = (one: object, other: object): boolean =>
+  JSON.stringify(one) === JSON.stringify(other);
+
+/** What tokens do not carry, and whose it is. */
+function profileOf(user: Partial<AuthUser> = {}): Partial<AuthUser> {
+  const { id, email, emailVerified, name, hasPassword } = user;
+  return { id, email, emailVerified, name, hasPassword };
+}
 
 /** The state machine. It does nothing until it is first used. */
 export function createSession(transport: Transport, vault: Vault, channelName: string): Session {
@@ -72,18 +83,19 @@ export function createSession(transport: Transport, vault: Vault, channelName: s
     flight = undefined;
   }
 
+  function stateWith(next?: Access): AuthState {
+    const known = profileOf(next?.user.id === state.user?.id ? state.user : undefined);
+    return next
+      ? { status: 'authenticated', user: { ...known, ...next.user } }
+      : { status: 'anonymous' };
+  }
+
   function settle(next?: Access): void {
     drop();
     retry.cancel();
     current = next;
-    const { email, emailVerified } = (next?.user.id === state.user?.id && state.user) || {};
-    const fresh: AuthState = next
-      ? {
-          status: 'authenticated',
-          user: { email, emailVerified, ...next.user },
-        }
-      : { status: 'anonymous' };
-    if (JSON.stringify(fresh) === JSON.stringify(state)) return;
+    const fresh = stateWith(next);
+    if (isSame(fresh, state)) return;
     state = fresh;
     for (const listener of [...listeners]) {
       try {
@@ -122,7 +134,8 @@ export function createSession(transport: Transport, vault: Vault, channelName: s
     open();
     if (leaving || flight) return flight?.done;
     const learn = (next?: Access): void => {
-      if (!heard && state.status !== 'loading' && state.user?.id !== next?.user.id) tell('changed');
+      const isNews = !isSame(profileOf(state.user), profileOf(stateWith(next).user));
+      if (!heard && state.status !== 'loading' && isNews) tell('changed');
       settle(next);
     };
     return fly(
@@ -243,6 +256,7 @@ export function createSession(transport: Transport, vault: Vault, channelName: s
       return current?.user.id === refused.user.id ? current : undefined;
     },
     isLeaving: () => !!leaving,
+    userId: () => state.user?.id,
     methods: {
       getState,
       subscribe(listener) {

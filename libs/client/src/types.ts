@@ -26,12 +26,15 @@ export interface AuthClientOptions extends ApiOptions {
 export interface Account {
   id: string;
   email?: string;
+  name?: string;
   roles: string[];
   emailVerified?: boolean;
 }
 
-/** The answer of `GET me`. Only a sign-in tells `email` and `emailVerified`, so a reload loses them. */
+/** The answers of `GET me` and `GET account`. Without the second, a reload loses what only a login tells. */
 export interface AuthUser extends Account {
+  /** Only from an API with `routes.account`. */
+  hasPassword?: boolean;
   permissions: string[];
   scopes: string[];
   tenant?: string;
@@ -99,3 +102,42 @@ export interface AuthClient {
   /** Stops listening to other tabs, and retrying. The session stays. */
   close: () => void;
 }
+
+export interface CaptchaOptions {
+  /** The widget's token, for an API with `accounts.captcha`. */
+  captcha?: string;
+}
+
+/** Any other field goes to the API's `beforeSignUp`. */
+export interface SignUpFields extends CaptchaOptions {
+  name?: string;
+  // eslint-disable-next-line @typescript-eslint/no-explicit-any -- `unknown` would reject an app's interface
+  [field: string]: any;
+}
+
+/** Both are absent if an exception filter has dropped them. */
+export interface StepUpNeed {
+  needs?: 'recent_login' | 'second_factor';
+  /** Seconds. */
+  maxAge?: number;
+}
+
+/** Steps the session up. With `false` the acts get their refusal, and if it throws, its error. */
+export type StepUpHandler = (need: StepUpNeed) => unknown;
+
+export type PageName = 'sign-in' | 'sign-up' | 'account' | 'step-up';
+
+/** Apart from `AuthClient`, which apps implement in their tests and so cannot grow. */
+interface Additions {
+  login: (login: string, password: string, options?: CaptchaOptions) => Promise<Account>;
+  register: (email: string, password: string, fields?: SignUpFields) => Promise<Account>;
+  forgotPassword: (email: string, options?: CaptchaOptions) => Promise<void>;
+  resendVerification: (email: string, options?: CaptchaOptions) => Promise<void>;
+  /** Sets the one handler for acts that need a step-up, which are then retried once. Returns the way to remove it. */
+  onStepUp: (handler: StepUpHandler) => () => void;
+  /** The address of a page of the API's `pages()`. `returnTo` is by default the page that calls this. */
+  pageUrl: (page: PageName, returnTo?: string) => string;
+}
+
+/** What `createAuthClient` gives. */
+export type GatehouseClient = Additions & AuthClient;

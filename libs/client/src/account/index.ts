@@ -1,6 +1,11 @@
-import type { AuthClient } from '../types.js';
+import { syncState } from '../sync-state.js';
+import type { Account, AuthClient } from '../types.js';
 
-/** Without `password`, the first two need a recent login, and the last two the account's session. */
+export interface AccountDetails extends Account {
+  hasPassword: boolean;
+}
+
+/** Without `password`, deleting and `changeEmail` need a recent login, and a token needs the account's session. */
 export interface AccountClient {
   /** The client is anonymous afterwards. */
   deleteAccount: (password?: string) => Promise<void>;
@@ -11,10 +16,19 @@ export interface AccountClient {
   confirmEmail: (token: string, password?: string) => Promise<void>;
   /** For an API with `verificationNeedsLogin`. */
   verifyEmail: (token: string, password?: string) => Promise<void>;
+  get: () => Promise<AccountDetails>;
+  /** `null` removes the name. */
+  update: (changes: { name: string | null }) => Promise<AccountDetails>;
 }
 
 /** The routes of `routes: { account: true }`. */
-export function accountClient({ request, logout }: AuthClient): AccountClient {
+export function accountClient(auth: AuthClient): AccountClient {
+  const { request, logout } = auth;
+  async function change<T = void>(method: string, route: string, body: object): Promise<T> {
+    const answer = await request<T>(method, route, body);
+    await syncState(auth);
+    return answer;
+  }
   return {
     async deleteAccount(password) {
       await request('POST', 'account/delete', { password });
@@ -22,8 +36,10 @@ export function accountClient({ request, logout }: AuthClient): AccountClient {
       await logout().catch(() => undefined);
     },
     changeEmail: (email, password) => request('POST', 'email/change', { email, password }),
-    setPassword: (password) => request('POST', 'password/set', { password }),
-    confirmEmail: (token, password) => request('POST', 'email/confirm', { token, password }),
-    verifyEmail: (token, password) => request('POST', 'email/verify', { token, password }),
+    setPassword: (password) => change('POST', 'password/set', { password }),
+    confirmEmail: (token, password) => change('POST', 'email/confirm', { token, password }),
+    verifyEmail: (token, password) => change('POST', 'email/verify', { token, password }),
+    get: () => request('GET', 'account'),
+    update: ({ name }) => change('PATCH', 'account', { name }),
   };
 }

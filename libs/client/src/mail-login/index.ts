@@ -1,9 +1,12 @@
-import type { Account, AuthClient } from '../types.js';
+import type { Account, AuthClient, CaptchaOptions } from '../types.js';
 
 /** A user with a second factor gets `second_factor_required` from the methods that give an account. */
 export interface MailLoginClient {
   /** Resolves alike whether or not the address is known. */
-  start: (email: string) => Promise<void>;
+  start: {
+    (email: string, options?: CaptchaOptions): Promise<void>;
+    (email: string): Promise<void>;
+  };
   verifyCode: (email: string, code: string) => Promise<Account>;
   /** Call it on a click, never as the page loads: mail scanners open links and run their scripts. */
   verifyLink: (token: string) => Promise<Account>;
@@ -14,7 +17,8 @@ export interface MailLoginClient {
 
 export function mailLoginClient(auth: AuthClient): MailLoginClient {
   return {
-    start: (email) => auth.request('POST', 'mail/start', { email }),
+    start: (email: string, options?: CaptchaOptions) =>
+      auth.request('POST', 'mail/start', { email, captcha: options?.captcha }),
     verifyCode: (email, code) => auth.signIn('mail/verify', { email, code }),
     verifyLink: (token) => auth.signIn('mail/verify', { token }),
     startStepUp: () => auth.request('POST', 'mail/step-up/start'),

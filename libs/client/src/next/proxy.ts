@@ -1,11 +1,17 @@
 import { loginAddress } from '../return-path.js';
 import { hasRole } from '../roles.js';
 import { afterSetting, cookiesNamed } from './cookies.js';
+import { placeOf } from './place.js';
 import { compileRules, type Rule } from './rules.js';
 
 export interface ProxyOptions {
   /** Paths, each with all that is below it. `true`: any user. A list: any of these roles. `false`: anyone. */
   protect?: Record<string, Rule>;
+  /**
+   * The first segments that are languages, as with `app/[lang]`. Rules and redirects then hold in each.
+   * By default, a segment that looks like one cannot get round a rule. `[]`: the app has none.
+   */
+  locales?: readonly string[];
   /** Default `/login`. It is always open, and is given `?returnTo=`. */
   loginPath?: string;
   /** Where a user without the role goes. Default: a bare 403. */
@@ -29,13 +35,17 @@ export interface Visitor {
 export function createProxy(
   askApi: (headers: Headers) => Promise<Visitor>,
   accessCookie: string,
-  { protect = {}, loginPath = '/login', forbiddenPath, verify, ...others }: ProxyOptions,
+  { protect = {}, loginPath = '/login', forbiddenPath, locales, verify, ...others }: ProxyOptions,
 ): (request: Request) => Promise<Response> {
   for (const name in others) throw new TypeError(`"${name}" is no option of the proxy.`);
   const open = [loginPath, forbiddenPath].flatMap((path) => path?.replace(/\?.*/, '') ?? []);
   if (open.some((path) => !/^\/(?!\/)/.test(path)))
     throw new TypeError('loginPath and forbiddenPath must be paths of this app.');
-  const rulesFor = compileRules(protect);
+  const isSegment = (locale: unknown): boolean =>
+    typeof locale === 'string' && /^[\w-]+$/.test(locale);
+  if (locales !== undefined && !(Array.isArray(locales) && locales.every(isSegment)))
+    throw new TypeError('locales must be a list such as ["en", "pt-BR"].');
+  const rulesFor = compileRules(protect, locales);
 
   async function bySignature(headers: Headers): Promise<Visitor | undefined> {
     const [pair, namesake] = cookiesNamed(headers.get('cookie'), accessCookie);
@@ -51,10 +61,10 @@ export function createProxy(
   }
 
   return async (request) => {
-    const url = new URL(request.url);
-    const { nextUrl } = request as { nextUrl?: { pathname: string; basePath: string } };
-    const { pathname, basePath = '' } = nextUrl ?? { pathname: url.pathname };
-    const isOpen = open.some((path) => pathname === path || pathname === `${path}/`);
+    const { origin, basePath, locale, pathname, page, address } = placeOf(request, locales);
+    const isOpen = open.some((path) =>
+      [pathname, page].some((asked) => asked === path || asked === `${path}/`),
+    );
     const rules = isOpen ? [] : rulesFor(pathname);
     const { user, cookies, unknown } =
       (await bySignature(request.headers)) ?? (await askApi(request.headers));
@@ -62,8 +72,15 @@ export function createProxy(
     const headers = new Headers(cookies.map((line): [string, string] => ['set-cookie', line]));
     // Next.js lets shared caches keep a static page for a year, with whatever cookies it has.
     if (cookies.length > 0 || rules.length > 0) headers.set('cache-control', 'private, no-store');
-    const redirect = (to: string): Response => {
-      headers.set('location', url.origin + basePath + to);
+    const redirect = (path: string): Response => {
+      const hasLocale = locales?.includes(path.split(/[/?]/)[1] ?? '');
+      const to = hasLocale ? path : locale + path;
+      // An action's fetch would follow a redirect to HTML, and throw. Its router adds the base path.
+      if (request.method === 'POST' && request.headers.has('next-action')) {
+        headers.set('x-action-redirect', `${encodePath(to)};push`);
+        return new Response(null, { headers });
+      }
+      headers.set('location', origin + basePath + to);
       // After a 307 the browser would post its form again.
       return new Response(null, {
         status: /^(GET|HEAD)$/.test(request.method) ? 307 : 303,
@@ -79,7 +96,7 @@ export function createProxy(
           headers,
         });
       }
-      if (!user) return redirect(loginAddress(loginPath, pathname + url.search));
+      if (!user) return redirect(loginAddress(loginPath, address));
       if (!rules.every((rule) => rule === true || hasRole(user, rule))) {
         return forbiddenPath
           ? redirect(forbiddenPath)
@@ -88,6 +105,11 @@ export function createProxy(
     }
     return passOn(request, cookies, headers);
   };
+}
+
+/** For a header in which ";" ends the path. */
+function encodePath(path: string): string {
+  return path.replace(/[^!-:<-~]+/g, encodeURIComponent);
 }
 
 /** What `NextResponse.next({ request: { headers } })` makes, so that Next.js need not be imported. */

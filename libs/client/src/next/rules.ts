@@ -3,6 +3,14 @@ import type { Roles } from '../roles.js';
 /** `true`: any user. A list: a user with one of these roles. `false`: anyone. */
 export type Rule = boolean | Roles;
 
+interface Entry {
+  prefix: string[];
+  rule: Rule;
+}
+
+/** `de`, `pt-BR`, `zh-Hant-TW`. */
+const LIKE_A_LOCALE = /^[a-z]{2}([-_][a-z\d]{2,4}){0,2}$/i;
+
 /** As a server behind might read it: decoded, in lower case, with dots resolved. */
 function segmentsOf(path: string): string[] {
   const decoded = path.replace(/(%[\da-f]{2})+/gi, (run) =>
@@ -22,10 +30,11 @@ const literalSegmentsOf = (path: string): string[] => path.split('/').filter(Boo
 
 /**
  * Gives the rules that a path must meet. Of the entries that it is at or under, the longest counts.
- * A path that can be read in two ways must meet the rule of each.
+ * A path that can be read in two ways, as when it may start with a locale, must meet the rule of each.
  */
 export function compileRules(
   entries: Record<string, Rule>,
+  locales?: readonly string[],
 ): (path: string) => Exclude<Rule, false>[] {
   for (const [path, rule] of Object.entries(entries)) {
     if (!/^\/[^*:?#()[\]]*$/.test(path))
@@ -35,14 +44,29 @@ export function compileRules(
   }
   const readings = [segmentsOf, literalSegmentsOf].map((read) => ({
     read,
+    listed: (locales ?? []).flatMap(read),
     table: Object.entries(entries)
       .map(([path, rule]) => ({ prefix: read(new URL(`http://host${path}`).pathname), rule }))
       .sort((a, b) => b.prefix.length - a.prefix.length),
   }));
+  // A `[lang]` folder takes any first segment, whether or not the app has that language.
+  const mayBeLocale = (segment: string): boolean =>
+    locales ? locales.length > 0 : LIKE_A_LOCALE.test(segment);
+
+  function matches(table: Entry[], segments: string[], listed: string[]): (Entry | undefined)[] {
+    const [first = '', ...rest] = segments;
+    const [whole, inner] = [segments, rest].map((steps) =>
+      table.find(({ prefix }) => prefix.every((step, at) => step === steps[at])),
+    );
+    const depth = whole?.prefix.length ?? 0;
+    if (!inner || inner.prefix.length < depth) return [whole];
+    if (listed.includes(first)) return depth > 0 ? [whole, inner] : [inner];
+    const isOpenByName = depth > 0 && whole?.rule === false;
+    return mayBeLocale(first) && !isOpenByName ? [whole, inner] : [whole];
+  }
+
   return (path) =>
-    readings.flatMap(({ read, table }) => {
-      const segments = read(path);
-      const match = table.find(({ prefix }) => prefix.every((step, at) => step === segments[at]));
-      return match?.rule ? [match.rule] : [];
-    });
+    readings
+      .flatMap(({ read, table, listed }) => matches(table, read(path), listed))
+      .flatMap((match) => (match?.rule ? [match.rule] : []));
 }

@@ -1,5 +1,6 @@
 import { createApi, toUser } from '../api.js';
-import { isUnauthorized } from '../errors.js';
+import { isUnauthorized, rethrowAsOwn } from '../errors.js';
+import type { Me } from '../exchange.js';
 import type { ApiOptions, AuthUser } from '../types.js';
 import { cookiesNamed } from './cookies.js';
 import { createProxy, type ProxyOptions, type Visitor } from './proxy.js';
@@ -62,7 +63,9 @@ export function createServerAuth(options: ServerAuthOptions): ServerAuth {
 
   async function userOf(response: Response): Promise<AuthUser | undefined> {
     try {
-      return toUser(await api.read<object>(response, 'id'));
+      const me = await api.read<Me>(response, 'id').catch(rethrowAsOwn);
+      delete me.accountRoute;
+      return toUser(me);
     } catch (error) {
       if (isUnauthorized(error)) return undefined;
       throw error;
@@ -78,14 +81,15 @@ export function createServerAuth(options: ServerAuthOptions): ServerAuth {
     try {
       const response = await askWho(incoming, cookie);
       cookies = response.headers.getSetCookie();
+      const user = await userOf(response);
       // The API clears a cookie that it reads and refuses, so this one was not read at all.
-      if (response.status === 401 && cookies.length === 0 && !warned) {
+      if (!user && cookies.length === 0 && !warned) {
         warned = true;
         console.warn(
           'nest-gatehouse-client: the API ignored its session cookies. Next.js needs AUTH_COOKIES=all.',
         );
       }
-      return { user: await userOf(response), cookies };
+      return { user, cookies };
     } catch (error) {
       // A network error's own message may quote a header.
       const { status, name } = error as { status?: number; name: string };

@@ -8,7 +8,7 @@ import {
   useMemo,
   useSyncExternalStore,
 } from 'react';
-import type { AuthClient, AuthState, AuthUser } from '../types.js';
+import type { AuthClient, AuthState, AuthUser, GatehouseClient } from '../types.js';
 
 export interface AuthProviderProps {
   client: AuthClient;
@@ -33,13 +33,13 @@ export function AuthProvider({ client, initialUser, children }: AuthProviderProp
 }
 
 /** The state and the client's methods. On a server it never touches the client. */
-export function useAuth(): AuthState & AuthClient {
+export function useAuth(): AuthState & GatehouseClient {
   const context = useContext(Context);
   if (!context) throw new Error('useAuth and RequireAuth need an AuthProvider above them.');
   const { client, initial } = context;
   const live = useSyncExternalStore(client.subscribe, client.getState, () => LOADING);
   const state = live.status === 'loading' ? initial : live;
-  return useMemo(() => ({ ...client, ...state }), [client, state]);
+  return useMemo(() => ({ ...(client as GatehouseClient), ...state }), [client, state]);
 }
 
 function stateOf(user: AuthUser | null | undefined): AuthState {

@@ -19,6 +19,8 @@ export interface RequireAuthProps {
   forbidden?: ReactNode;
   /** Shown to a visitor, who is then not sent anywhere. */
   anonymous?: ReactNode;
+  /** Sends a visitor to the sign-in page of the API's `pages()`, with a page load, and not to `loginPath`. */
+  pages?: boolean;
   /** Default `/login`. It is given `?returnTo=`. */
   loginPath?: string;
   /** Default: the page's path, query and fragment. */
@@ -31,12 +33,14 @@ export interface RequireAuthProps {
 /** Renders its children for a user who may see them, and never before that is known. */
 export function RequireAuth(props: RequireAuthProps): ReactElement {
   const { roles, anonymous, loginPath = '/login', returnTo, navigate } = props;
-  const { status, user } = useAuth();
+  const { status, user, pageUrl } = useAuth();
   const mustLeave = status === 'anonymous' && anonymous === undefined;
   // StrictMode runs an effect twice, and by then the address is the login page's.
   const sent = useRef(false);
   useEffect(() => {
-    if (mustLeave && !sent.current) {
+    const isDue = mustLeave && !sent.current;
+    if (isDue && props.pages) location.replace(pageUrl('sign-in', returnTo));
+    else if (isDue) {
       const here = returnTo ?? location.pathname + location.search + location.hash;
       const to = loginAddress(loginPath, here);
       if (pathOf(here) === pathOf(loginPath))

@@ -51,7 +51,7 @@ export const SCHEMAS = {
   ),
   principal: object(
     { id: text, roles: texts, permissions: texts, scopes: texts, claims: { type: 'object' } },
-    { tenant: text, sessionId: text },
+    { tenant: text, sessionId: text, accountRoute: { type: 'boolean' } },
   ),
   sessions: {
     type: 'array',

@@ -9,7 +9,7 @@ import { LoginController } from './login.controller.js';
 import { RecoveryController } from './recovery.controller.js';
 import { RegisterController } from './register.controller.js';
 import { SelfServiceController } from './self-service.controller.js';
-import { SessionController } from './session.controller.js';
+import { HAS_ACCOUNT_ROUTE, SessionController } from './session.controller.js';
 import { StepUpController } from './step-up.controller.js';
 
 export interface RouteOptions {
@@ -135,6 +135,8 @@ function mount(Base: Type<object>, prefix: string | undefined, options: RouteOpt
   }
   if (prefix !== undefined) Controller(prefix)(Mounted);
   SetMetadata('class_serializer:options', AS_THEY_ARE)(Mounted);
+  if (Base === SessionController && options.account === true)
+    SetMetadata(HAS_ACCOUNT_ROUTE, !options.except?.map(trimmed).includes('account'))(Mounted);
   ours.add(Mounted);
   return Mounted;
 }

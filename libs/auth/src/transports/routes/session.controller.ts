@@ -21,6 +21,9 @@ import { deviceName } from './device.js';
 import { object, Operation, SCHEMAS } from './openapi.js';
 import { jsonList, pageAskedFor } from './session-listing.js';
 
+/** Marks the mounted controller of an app that has `GET account`. */
+export const HAS_ACCOUNT_ROUTE = 'nest-gatehouse:has-account-route';
+
 const refreshBody = object({}, { refresh_token: SCHEMAS.text });
 
 @Authenticated()
@@ -82,9 +85,20 @@ export class SessionController {
   @Operation({ summary: 'Show the caller', status: 200, answer: SCHEMAS.principal })
   me(
     @CurrentUser() { id, roles, permissions, scopes, tenant, sessionId, claims }: Principal,
-  ): Principal {
+  ): Principal & { accountRoute?: true } {
+    // Spares the client a failing request to an app without that route.
+    const hint = Reflect.getMetadata(HAS_ACCOUNT_ROUTE, this.constructor) === true;
     // Field by field, since the app's `validate` hook may have added private ones.
-    return { id, roles, permissions, scopes, tenant, sessionId, claims };
+    return {
+      id,
+      roles,
+      permissions,
+      scopes,
+      tenant,
+      sessionId,
+      claims,
+      ...(hint && { accountRoute: true }),
+    };
   }
 
   @Get('sessions')

@@ -1,0 +1,12 @@
+import type { AuthClient } from './types.js';
+
+/** After a change to the account. It never rejects: the change is made, and a failed refresh is retried. */
+export async function syncState(auth: AuthClient): Promise<void> {
+  try {
+    // Waits for a refresh under way, which may have read the account before the change.
+    await auth.getAccessToken();
+    if (auth.getState().user) await auth.refresh();
+  } catch {
+    return;
+  }
+}
