@@ -56,12 +56,17 @@ export class AppModule {}
 export async function walkThrough(app: INestApplication, email: string) {
   await app.listen(0, '127.0.0.1');
   const url = await app.getUrl();
-  const post = (path: string, body: object) =>
-    fetch(`${url}/auth/${path}`, {
+  // `init` turns cookies on, so the refresh token is in one.
+  let cookie = '';
+  async function post(path: string, body: object) {
+    const response = await fetch(`${url}/auth/${path}`, {
       method: 'POST',
-      headers: { 'content-type': 'application/json' },
+      headers: { 'content-type': 'application/json', cookie },
       body: JSON.stringify(body),
     });
+    cookie = response.headers.get('set-cookie')?.split(';')[0] ?? cookie;
+    return response;
+  }
   const reports = async (token: string) =>
     (
       (await (

@@ -12,32 +12,12 @@ import {
   type Report,
   usageError,
 } from './command.js';
-import { doctor } from './doctor.command.js';
-import { inspect } from './inspect.command.js';
-import { mint } from './mint.command.js';
-import { reseal } from './reseal.command.js';
-import { revoke, sessions } from './session.commands.js';
-import { createAdmin, init, keygen, migrate } from './setup.commands.js';
-import { store } from './store.command.js';
+import { init } from './init/init.command.js';
 import { note, plain } from './terminal.js';
-import { USERS_COMMANDS } from './users/users.commands.js';
 
-const COMMANDS = new Map(
-  Object.entries({
-    init,
-    keygen,
-    doctor,
-    inspect,
-    mint,
-    revoke,
-    sessions,
-    migrate,
-    reseal,
-    store,
-    'create-admin': createAdmin,
-    ...USERS_COMMANDS,
-  }),
-);
+/** `init` names the peers that are missing, so it must not load them as the other commands do. */
+const COMMANDS =
+  process.argv[2] === 'init' ? new Map([['init', init]]) : (await import('./commands.js')).COMMANDS;
 
 /** Not "--env-file": Node takes that flag for itself, wherever it stands. */
 const COMMON_FLAGS = {

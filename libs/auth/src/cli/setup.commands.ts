@@ -1,8 +1,6 @@
 import { createSecretKey, generateKeyPairSync, type KeyObject, randomBytes } from 'node:crypto';
-import { existsSync, mkdirSync, writeFileSync } from 'node:fs';
 import { SettingsReader } from '../common/config/settings-reader.js';
 import { readStoreSettings } from '../common/config/store-settings.js';
-import { randomText } from '../common/digest.js';
 import type { RoleName } from '../common/principal.js';
 import { messageOf } from '../common/values.js';
 import type { CoreServices } from '../module/core-services.js';
@@ -19,54 +17,8 @@ import {
   usageError,
 } from './command.js';
 import { checkAppSeesAccounts, loadOptions, loadSource, withSharedStore } from './context.js';
+import { newSecret, writeNew } from './secret-files.js';
 import { ask, note } from './terminal.js';
-
-/** 64 characters, which is long enough for HS512, and none that a `.env` or a shell treats specially. */
-const newSecret = (): string => randomText(48);
-
-function writeNew(path: string, text: string): void {
-  try {
-    writeFileSync(path, text, { flag: 'wx', mode: 0o600 });
-  } catch (error) {
-    if ((error as NodeJS.ErrnoException).code === 'EEXIST')
-      throw new CliError(EXIT.refused, `${path} exists, and was left as it is.`);
-    throw usageError(`Cannot write ${path}: ${messageOf(error)}`);
-  }
-}
-
-export const init: Command = {
-  usage: 'init',
-  summary: 'Write a .env with a fresh secret and a SQLite store',
-  help: 'It never overwrites a file.',
-  maxWords: 0,
-  run(invocation) {
-    const path = invocation.text('env') ?? '.env';
-    if (existsSync(path)) {
-      const lines = [
-        `${path} exists, and was left as it is.`,
-        'If it has no JWT_SECRET, add the line that "nest-gatehouse keygen" prints.',
-      ];
-      return Promise.resolve({
-        lines,
-        data: { path, created: false },
-        exitCode: EXIT.refused,
-      });
-    }
-    writeNew(
-      path,
-      `# Keep this file out of version control. A new secret voids every access token.\nJWT_SECRET=${newSecret()}\n# Encrypts second factors in the store. Back it up: they cannot be read without it.\nAUTH_DATA_KEYS=${newSecret()}\nAUTH_STORE_URL=sqlite:data/auth.db\n# No token is taken that is older, but for minted ones. It lets the record of a user's revocation expire.\nJWT_MAX_AGE=7d\n`,
-    );
-    // The store will hold password hashes. A folder that was there already is the user's to manage.
-    if (!existsSync('data')) {
-      mkdirSync('data');
-      writeNew('data/.gitignore', '*\n');
-    }
-    return Promise.resolve({
-      lines: [`Wrote ${path} with a new JWT_SECRET. Keep it and data/ out of version control.`],
-      data: { path, created: true },
-    });
-  },
-};
 
 function newPrivateKey(algorithm: string): KeyObject {
   if (algorithm.startsWith('Ed')) return generateKeyPairSync('ed25519').privateKey;
