@@ -24,6 +24,17 @@ test.each([
   await until(() => auth.getState().user?.email === ANN);
 });
 
+test("after a 404 in Nest's words, as for a wrong prefix, a login form can show, and the session comes back", async () => {
+  const { tab, hooks } = await openShop('off');
+  await tab().register(ANN, PASSWORD);
+  hooks['*'] = gateway(404, '<pre>Cannot POST /auth/refresh</pre>');
+  const auth = tab();
+  await expect(auth.ready()).rejects.toMatchObject({ status: 404 });
+  expect(auth.getState().status).toBe('anonymous');
+  hooks['*'] = undefined;
+  await until(() => auth.getState().user?.email === ANN);
+});
+
 test("a gateway's 401 neither ends a session nor confirms a logout", async () => {
   const { tab, hooks, tokens } = await openShop('off');
   const auth = tab();

@@ -1,4 +1,4 @@
-import { AuthClientError } from './errors.js';
+import { AuthClientError, refusalOf } from './errors.js';
 import type { ApiOptions, AuthUser } from './types.js';
 
 type Json = Record<string, unknown>;
@@ -16,9 +16,7 @@ const BAD_BASE = 'baseUrl must be a URL, or in a page a /path.';
 
 const trim = (path: string): string => path.replace(/^\/+|\/+$/g, '');
 
-export async function jsonOf(response: Response): Promise<Json | undefined> {
-  // Outside the `try`: a connection that breaks here is no answer at all.
-  const text = await response.text();
+export function jsonOf(text: string): Json | undefined {
   try {
     const body: unknown = JSON.parse(text);
     return body && typeof body === 'object' ? (body as Json) : undefined;
@@ -67,8 +65,9 @@ export function createApi({
     route: (name) => `${trim(`${base}/${trim(prefix)}`)}/${trim(name)}`,
     send: (input, init) => (custom ?? fetch)(input, init),
     async read<T>(response: Response, field?: string) {
-      const body = await jsonOf(response);
-      if (!response.ok) throw new AuthClientError(response, body);
+      const text = await response.text();
+      const body = jsonOf(text);
+      if (!response.ok) throw refusalOf(response, body, text);
       const answer = body && (unwrap(body) as Json | undefined);
       if (field && answer?.[field] === undefined) {
         throw new AuthClientError(response, {

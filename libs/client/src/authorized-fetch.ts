@@ -6,7 +6,7 @@ import type { Transport } from './transport.js';
 /** The body of a 401, with the code of its header (RFC 9470) in case a filter has rewritten it. */
 async function refusalIn(response: Response): Promise<Record<string, unknown> | undefined> {
   if (response.status !== 401) return undefined;
-  const body = await jsonOf(response.clone());
+  const body = jsonOf(await response.clone().text());
   const [code] = /insufficient_\w*/.exec(response.headers.get('www-authenticate') ?? '') ?? [];
   return { ...body, errorCode: code ?? body?.errorCode };
 }

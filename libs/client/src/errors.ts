@@ -1,6 +1,6 @@
 /** The codes, anywhere in a body since a filter may move them, and Nest's answer to a wrong path. */
 const OWN_WORDS =
-  /token_(missing|invalid|expired|revoked)|refresh_(invalid|reused)|csrf_rejected|"Cannot [GP]/;
+  /token_(missing|invalid|expired|revoked)|refresh_(invalid|reused)|csrf_rejected|Cannot (GET|POST) /;
 
 /** Refusals that the API wrote. The others come from a gateway, and say nothing about the session. */
 const own = new WeakSet<object>();
@@ -23,11 +23,21 @@ export class AuthClientError extends Error {
     const retryAfter = Number(headers.get('retry-after')) || undefined;
     const { errorCode, reason } = body;
     Object.assign(this, { status, errorCode, reason, body, retryAfter });
-    const text = JSON.stringify(body);
-    // If a filter drops the code, this header is all that a page of another origin can read.
-    const isMarked = text !== '{}' && headers.get('cache-control') === 'no-store';
-    if (isMarked || OWN_WORDS.test(text + headers.get('www-authenticate'))) own.add(this);
   }
+}
+
+/** The error for an answer, with a note of whether the API wrote it. `body` is `text` as JSON. */
+export function refusalOf(
+  response: Response,
+  body: Record<string, unknown> | undefined,
+  text: string,
+): AuthClientError {
+  const error = new AuthClientError(response, body);
+  const { headers } = response;
+  // If a filter drops the code, this header is all that a page of another origin can read.
+  const isMarked = body && headers.get('cache-control') === 'no-store';
+  if (isMarked || OWN_WORDS.test(text + headers.get('www-authenticate'))) own.add(error);
+  return error;
 }
 
 /** Throws it again. Where the app's `validate` hook runs, any of Nest's exceptions is the API's own. */

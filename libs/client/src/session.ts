@@ -1,5 +1,5 @@
 import { toUser, withJson } from './api.js';
-import { isFinal, isUnauthorized } from './errors.js';
+import { isFinal, isUnauthorized, statusOf } from './errors.js';
 import { type Access, createExchange, identify, type Tokens } from './exchange.js';
 import { createRetry, stopwatch, unref } from './time.js';
 import type { Transport } from './transport.js';
@@ -126,7 +126,8 @@ export function createSession(transport: Transport, vault: Vault, channelName: s
   }
 
   function retryLater(task: () => Promise<unknown>, error: unknown): void {
-    if (isFinal(error)) retry.cancel();
+    // A gateway that runs on Express words its 404 as the API does.
+    if (isFinal(error) && statusOf(error) !== 404) retry.cancel();
     else if (!closed) retry.later(task, error);
   }
 

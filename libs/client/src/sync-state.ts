@@ -5,7 +5,8 @@ export async function syncState(auth: AuthClient): Promise<void> {
   try {
     // Waits for a refresh under way, which may have read the account before the change.
     await auth.getAccessToken();
-    if (auth.getState().user) await auth.refresh();
+    // Only `GET account` tells `hasPassword`. Without that route, a refresh would bring no news.
+    if (auth.getState().user?.hasPassword !== undefined) await auth.refresh();
   } catch {
     return;
   }
