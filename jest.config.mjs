@@ -37,6 +37,7 @@ export default {
     project('e2e', 'test/**/*.e2e-spec.ts'),
     project('stores', 'test/stores/*.spec.ts'),
     project('next', 'test/next/*.spec.ts'),
+    project('guide', 'test/guide/*.spec.ts'),
     project('browser', 'test/browser/*.spec.ts'),
   ],
 };

@@ -27,8 +27,8 @@ const snippets = new Map();
 for (const page of pages) {
   const text = read(page);
   for (const match of text.matchAll(/(?:<!-- ts ((?:(?!-->)[^])*)-->\s*)?```(tsx?)\n([^]*?)```/g)) {
-    // These need the real libraries. `npm run test:orms` compiles and runs them.
-    if (page === 'docs/orms.md') continue;
+    // These need real projects. `npm run test:orms` and `test:guide` compile and run them.
+    if (['docs/orms.md', 'docs/getting-started.md'].includes(page)) continue;
     const line = text.slice(0, match.index).split('\n').length;
     snippets.set(
       resolve(`${page}.${line}.${match[2]}`),
