@@ -12,11 +12,14 @@ interface Outcome extends Additions {
   lines: string[];
 }
 
+// eslint-disable-next-line no-restricted-properties -- SettingsReader's source needs a peer that may be missing
+const environment = new Map(Object.entries(process.env));
+
 const namesOf = (settings: NewSetting[]): string[] => settings.map(({ name }) => name);
 const isSecret = ({ name }: NewSetting): boolean => /SECRET|KEYS/.test(name);
 
 function create(path: string): Outcome {
-  const added = newSettings(portOf(process.env.PORT), false);
+  const added = newSettings(portOf(environment.get('PORT')), false);
   writeNew(path, `${linesOf(added).join('\n')}\n`);
   const lines = [
     `Wrote ${path} with a new JWT_SECRET. Keep it and data/ out of version control.`,
@@ -27,7 +30,7 @@ function create(path: string): Outcome {
 
 function addTo(path: string, takesAll: boolean): Outcome {
   const existing = new ExistingEnv(path);
-  const [file, environment] = [existing.values, new Map(Object.entries(process.env))];
+  const file = existing.values;
   const isProduction = [file, environment].some((each) => each.get('NODE_ENV') === 'production');
   const isInUse =
     isProduction ||
