@@ -55,7 +55,10 @@ for (const [, language, text] of guide.matchAll(/^```(\w+)\n([^]*?)^```/gm)) {
 }
 localise('shop/.env');
 assert.ok(ownLines <= MAX_OWN_LINES, `The guide has ${ownLines} lines of its own server code.`);
-assert.ok(guide.includes(/const auth = [^]*?\n\}\);/.exec(MODULE_CODE)[0]), 'init prints another module.');
+assert.ok(
+  guide.includes(/const auth = [^]*?\n\}\);/.exec(MODULE_CODE)[0]),
+  'init prints another module.',
+);
 
 for (const [app, script] of [
   ['shop', 'test:e2e'],
@@ -68,4 +71,6 @@ run('npm', ['run', '--silent', 'jest', '--', '--selectProjects', 'guide'], {
   env: { ...process.env, GUIDE_DIR: folder, GUIDE_WEB_PORT: web },
 });
 const seconds = Math.round((performance.now() - started) / 1000);
-console.log(`The guide took ${seconds} s, with ${ownLines} lines of its own server code besides imports.`);
+console.log(
+  `The guide took ${seconds} s, with ${ownLines} lines of its own server code besides imports.`,
+);

@@ -18,7 +18,7 @@ import { scratchFolder } from './shell.mjs';
 
 const GUARDS = ['src/guards/', 'http/parsers', 'test/guards/[^/]+$', 'test/transports/'];
 const TOKENS = ['src/(tokens|sessions|monitoring)/', 'cookies.e2e', 'step-up.e2e'];
-const ACCOUNTS = ['src/accounts/', 'test/(accounts|features)/', 'test/cli/recovery'];
+const ACCOUNTS = ['src/accounts/', 'test/accounts/', 'test/features/(?!pages/)'];
 /** The tests for each folder. */
 const SUITES = {
   tokens: [...TOKENS, 'test/accounts/'],
@@ -41,7 +41,8 @@ for (const name of [
   'jest.config.mjs',
 ])
   cpSync(name, join(cwd, name), { recursive: true });
-symlinkSync(resolve('node_modules'), join(cwd, 'node_modules'));
+// Some tests start the built command line, or read the manual.
+for (const name of ['node_modules', 'dist', 'docs']) symlinkSync(resolve(name), join(cwd, name));
 
 cpSync('scripts/mutant-observer.mjs', join(cwd, 'test/support/observer.ts'));
 appendFileSync(join(cwd, 'test/support/setup.ts'), "import './observer.js';\n");
@@ -58,7 +59,7 @@ async function passes(args, MUTANT, timeout) {
   const child = spawn(process.execPath, ['--experimental-vm-modules', ...jest, ...args], {
     cwd,
     env: { ...process.env, MUTANT },
-    stdio: 'ignore',
+    stdio: ['ignore', 'ignore', MUTANT === '' ? 'inherit' : 'ignore'],
     timeout,
   });
   return (await once(child, 'exit'))[0] === 0;
@@ -69,7 +70,7 @@ async function observe(patterns) {
   if (
     !(await passes(['--json', '--outputFile=report.json', '--testPathPatterns', ...patterns], ''))
   )
-    throw new Error(`These tests fail without any mutant: ${patterns.join(' ')}`);
+    throw new Error('The tests fail without any mutant.');
   const read = (name) => readFileSync(join(cwd, name), 'utf8');
   const seen = read('observed.jsonl').trim().split('\n').map(JSON.parse);
   const { testResults } = JSON.parse(read('report.json'));

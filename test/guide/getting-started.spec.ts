@@ -13,10 +13,14 @@ const newContext = useChromium();
 const ANN = 'ann@example.com';
 
 async function start(app: string, ready: RegExp, ...args: string[]) {
-  const child = spawn(process.execPath, args, { cwd: join(GUIDE_DIR!, app), env: { NO_COLOR: '1' } });
+  const child = spawn(process.execPath, args, {
+    cwd: join(GUIDE_DIR!, app),
+    env: { NO_COLOR: '1' },
+  });
   later(() => kill(child));
   let output = '';
-  for (const stream of [child.stdout, child.stderr]) stream.on('data', (chunk) => (output += chunk));
+  for (const stream of [child.stdout, child.stderr])
+    stream.on('data', (chunk) => (output += chunk));
   await until(() => {
     if (child.exitCode !== null) throw new Error(output);
     return ready.test(output);
@@ -27,7 +31,15 @@ async function start(app: string, ready: RegExp, ...args: string[]) {
 test('a verified user with a second factor calls a guarded route from the React page', async () => {
   if (!GUIDE_DIR) throw new Error('Run this with "npm run test:guide".');
   const terminal = await start('shop', /successfully started/, 'dist/main.js');
-  await start('web', /ready in/, 'node_modules/vite/bin/vite.js', '--host', '127.0.0.1', '--port', GUIDE_WEB_PORT!);
+  await start(
+    'web',
+    /ready in/,
+    'node_modules/vite/bin/vite.js',
+    '--host',
+    '127.0.0.1',
+    '--port',
+    GUIDE_WEB_PORT!,
+  );
   const user = await visit(await newContext(), `http://localhost:${GUIDE_WEB_PORT}`);
   const { page, press, type, heading, see } = user;
   page.setDefaultTimeout(60_000);
