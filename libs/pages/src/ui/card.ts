@@ -40,7 +40,7 @@ export const askInCard: Ask = <T>(build: (step: Step<T>) => Screen) =>
     const before = document.querySelector('main');
     function fail(error: unknown): void {
       if (before) mount(before);
-      reject(error as Error);
+      reject(error instanceof Error ? error : new Error(String(error)));
     }
     const back = button(t('back'), () => fail(cancelled()), 'plain');
     const show = (screen: Screen): void => showCard({ footer: [back], ...screen });
