@@ -32,6 +32,8 @@ export default {
   testTimeout: 60_000,
   maxWorkers: 2,
   workerIdleMemoryLimit: '1500MB',
+  // Beside the other lanes of CI, a worker with nothing left open can need over the default 500 ms.
+  workerGracefulExitTimeout: 3000,
   projects: [
     project('unit', 'libs/**/*.spec.ts'),
     project('e2e', 'test/**/*.e2e-spec.ts'),
