@@ -1,11 +1,13 @@
 // Builds the library twice: a Nest 11 app's default Jest can load CommonJS only, Nest 12 is ESM.
+import { execFile } from 'node:child_process';
 import { chmodSync, readdirSync, readFileSync, rmSync, writeFileSync } from 'node:fs';
 import { createRequire } from 'node:module';
+import { promisify } from 'node:util';
 import { buildOnce } from './build-once.mjs';
 
-const require = createRequire(import.meta.url);
+let tsc;
 try {
-  require.resolve('typescript');
+  tsc = createRequire(import.meta.url).resolve('typescript/bin/tsc');
 } catch {
   console.error('TypeScript is not installed. Run "npm install" first.');
   process.exit(1);
@@ -43,47 +45,25 @@ async function bundleOpenId(format) {
     rmSync(`dist/${format}/features/social/${name}.d.ts`);
 }
 
-/** Both formats read the same declarations of other packages, which are parsed once. */
-const parsed = new Map();
-
-/** As `tsc -p` does. */
-function compile(project) {
-  const ts = require('typescript');
-  const { options, fileNames, errors } = ts.getParsedCommandLineOfConfigFile(project, {}, ts.sys);
-  const host = ts.createCompilerHost(options);
-  host.jsDocParsingMode = ts.JSDocParsingMode.ParseForTypeErrors;
-  const parse = host.getSourceFile;
-  host.getSourceFile = (file, how, ...rest) => {
-    if (!file.endsWith('.d.ts')) return parse(file, how, ...rest);
-    const key = `${how.impliedNodeFormat} ${file}`;
-    if (!parsed.has(key)) parsed.set(key, parse(file, how, ...rest));
-    return parsed.get(key);
-  };
-  const program = ts.createProgram(fileNames, options, host);
-  const problems = [
-    ...errors,
-    ...program.getOptionsDiagnostics(),
-    ...program.getSyntacticDiagnostics(),
-    ...program.getGlobalDiagnostics(),
-    ...program.getSemanticDiagnostics(),
-    ...program.emit().diagnostics,
-  ];
-  if (problems.length > 0) throw new Error(ts.formatDiagnostics(problems, host));
+async function build(format) {
+  rmSync(`dist/${format}`, { recursive: true, force: true });
+  await promisify(execFile)(process.execPath, [tsc, '-p', `libs/auth/tsconfig.${format}.json`]);
+  await bundleOpenId(format);
 }
 
-async function build() {
-  for (const format of ['esm', 'cjs']) {
-    rmSync(`dist/${format}`, { recursive: true, force: true });
-    compile(`libs/auth/tsconfig.${format}.json`);
-    await bundleOpenId(format);
-  }
+async function buildBoth() {
+  await Promise.all([build('esm'), build('cjs')]);
   writeFileSync('dist/cjs/package.json', '{ "type": "commonjs" }\n');
   chmodSync('dist/esm/cli/main.js', 0o755);
 }
 
 try {
-  await buildOnce('library', { inputs: ['libs/auth'], outputs: ['dist/esm', 'dist/cjs'] }, build);
+  await buildOnce(
+    'library',
+    { inputs: ['libs/auth'], outputs: ['dist/esm', 'dist/cjs'] },
+    buildBoth,
+  );
 } catch (error) {
-  console.error(error.message);
+  console.error(error.stdout || error.message);
   process.exit(1);
 }
