@@ -74,16 +74,8 @@ async function buildBoth() {
 }
 
 try {
-<<<<<<< HEAD
   const inputs = ['libs/auth', 'libs/pages', 'libs/client/src', 'libs/client/tsconfig.json'];
-  await buildOnce('library', { inputs, outputs: ['dist/esm', 'dist/cjs'] }, build);
-=======
-  await buildOnce(
-    'library',
-    { inputs: ['libs/auth'], outputs: ['dist/esm', 'dist/cjs'] },
-    buildBoth,
-  );
->>>>>>> h-speed
+  await buildOnce('library', { inputs, outputs: ['dist/esm', 'dist/cjs'] }, buildBoth);
 } catch (error) {
   console.error(error.stdout || error.message);
   process.exit(1);

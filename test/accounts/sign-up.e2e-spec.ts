@@ -142,6 +142,22 @@ describe.each(Object.keys(WAYS))('signing up by %s', (way) => {
   });
 });
 
+test('afterSignUp also removes an account whose create returned only the id', async () => {
+  const users = table();
+  const create = (user: any) => ({ id: users.create(user).id });
+  const afterSignUp = () => Promise.reject(new ForbiddenException());
+  const app = await start({ afterSignUp }, { users: { ...users, create } });
+  await app.register().expect(403);
+  expect(users.rows).toEqual([]);
+});
+
+test("a provider's name reaches built-in accounts, but no directory that has not asked for sign-ups", async () => {
+  const users = table();
+  expect((await WAYS.social(await start())).body.user.name).toBe('Ann');
+  await WAYS.social(await start({}, { users }));
+  expect(Object.keys(users.rows[0])).not.toContain('name');
+});
+
 test('a session that began while afterSignUp ran ends with the account', async () => {
   let token: string | undefined;
   const app: App = await start({

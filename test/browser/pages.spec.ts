@@ -138,7 +138,7 @@ test('two tabs, a reload in mid-flow, Back and a signed-in visit each keep their
 
 test('a link is spent only by a click, says when it is done, and leads on to the destination', async () => {
   const accounts = { requireVerifiedEmail: true, verificationNeedsLogin: true };
-  const { url, open, message, context } = await start(
+  const { url, open, message, context, app, post, tokens } = await start(
     {},
     { options: { accounts, features: [mailLogin()] } },
   );
@@ -188,12 +188,25 @@ test('a link is spent only by a click, says when it is done, and leads on to the
   await heading('Check your email');
   await page.close();
   const tab = await open(`/auth/ui/mail-login#token=${login.token}`);
+  await tab.heading('Sign in to Shop');
+  expect(
+    await tab.page.evaluate(() => JSON.stringify([sessionStorage, localStorage])),
+  ).not.toContain(login.token);
+  await tab.page.reload();
   await tab.press('Sign in');
   await tab.page.waitForURL(`${url}/orders/7`);
   await tab.page.goto(`${url}/auth/ui/mail-login#token=${login.token}`);
   await tab.press('Sign in');
   await tab.heading('This link no longer works');
   await tab.inspect('link-expired');
+
+  const eve = await app.get(AccountService).create({ ...ANN, email: 'eve@example.test' });
+  await post('/auth/mail/start', { email: eve.email });
+  await tab.page.goto(`${url}/orders/7`);
+  await tab.page.goto(`${url}/auth/ui/mail-login#token=${(await message('login')).token}`);
+  await tab.press('Sign in');
+  await tab.heading('This link no longer works');
+  expect(await tokens.listSessions(eve.id)).toEqual([]);
   expect(requests.filter((line) => line.includes(token) || line.includes(login.token))).toEqual([]);
 });
 

@@ -127,10 +127,12 @@ test("pageUrl returns by a path to the API's origin, and by a URL to any other",
     returnOf('https://api.test', '/cart'),
     returnOf('/api', 'https://shop.test//other.test'),
   ]).toEqual([
-    '/notes?a=1#top',
+    '/notes?a=1',
     '/',
-    'https://shop.test/notes?a=1#top',
+    'https://shop.test/notes?a=1',
     'https://shop.test/cart',
     'https://shop.test//other.test',
   ]);
+  location.hash = '#/cart';
+  expect(returnOf('/api')).toBe('/notes?a=1#/cart');
 });

@@ -34,8 +34,6 @@ const ofTab = (): Storage => sessionStorage;
 
 /** A message for the next page. */
 export const flash = slot<{ key: TextKey; isBad?: boolean }>(ofTab, 'flash', MINUTE);
-/** The token of this page's link, across a reload or a sign-in. */
-export const linkToken = slot<string>(ofTab, `token.${site.page}`, 15 * MINUTE);
 /** When, and at which address, the sign-in page has sent a signed-in user straight on. */
 export const bounces = slot<{ time: number; address: string }[]>(ofTab, 'bounces', MINUTE);
 /** Where the user was going when they asked for an email, whose link opens in another tab. */
@@ -52,9 +50,18 @@ interface Progress {
   codeSentTo?: string;
   linkSentTo?: string;
   isDone?: boolean;
+  token?: string;
 }
 
 export const progress = {
   get: (): Progress => (history.state as Progress | null) ?? {},
   set: (value: Progress): void => history.replaceState(value, ''),
 };
+
+/**
+ * The token of this page's link. One that opens an account stays with the history entry, where the
+ * app's other pages cannot read it. The others must outlast a sign-in.
+ */
+export const linkToken: Slot<string> = ['reset-password', 'mail-login'].includes(site.page)
+  ? { get: () => progress.get().token, set: (token) => progress.set({ ...progress.get(), token }) }
+  : slot(ofTab, `token.${site.page}`, 15 * MINUTE);

@@ -573,6 +573,24 @@ describe('start-up', () => {
     expect(start).not.toThrow(/hunter2/);
   });
 
+  test.each([
+    [{ AUTH_PUBLIC_URL: 'https://shop.example.com' }, {}, 'whoever reads this log'],
+    [
+      {
+        NODE_ENV: 'production',
+        AUTH_STORE_URL: 'memory:',
+        AUTH_PUBLIC_URL: 'http://localhost:3000',
+        AUTH_MAIL_FROM: ANN,
+      },
+      { transport: () => undefined },
+      'lead to localhost',
+    ],
+  ])("warns of another environment's settings: %j", async (settings, options, warning) => {
+    const logs = captureLogs();
+    await openCore(settings, { features: [shopMail(options)] });
+    expect(logs.join()).toContain(warning);
+  });
+
   test('stops for accounts.deliver beside it', () => {
     const options = { features: [shopMail()], accounts: { deliver: jest.fn() } };
     expect(() => configured({}, options)).toThrow(/would both send/);

@@ -22,7 +22,7 @@ export interface AccountHooks {
   afterSignUp?(account: Account): unknown;
   /** Throw to refuse a deletion. It may be called again for the same user after an outage. */
   beforeDelete?(userId: string): unknown;
-  /** Checks `captcha` from the body of each open route that takes a password or sends mail. Only `true` lets it pass. */
+  /** Checks `captcha` from the body of a login, a sign-up or a request for mail. Only `true` lets it pass. */
   captcha?(
     answer: { token: string; action: CaptchaAction },
     info: RequestInfo,

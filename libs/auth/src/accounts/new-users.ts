@@ -60,8 +60,10 @@ export class NewUsers {
         (await callApp('accounts.beforeSignUp', () =>
           options.beforeSignUp?.({ ...named, fields: {}, ...signUp }, info ?? {}),
         ));
+      // An app's table may have no place for a name that nobody asked a provider for.
+      const isUnexpected = provider !== undefined && users.isAppsOwn && !options.beforeSignUp;
       return users.create({
-        ...named,
+        ...(isUnexpected ? { email } : named),
         passwordHash,
         roles,
         emailVerified,
@@ -72,27 +74,34 @@ export class NewUsers {
     const user = users.isAppsOwn ? await this.startAfresh(made, info) : made;
     const subject = user.id;
     audit.record({ type: 'account.created', subject, roles: roles.join(' '), provider }, info);
-    if (signUp) await this.afterSignUp(user, info);
+    if (signUp) await this.afterSignUp(user, login, info);
     return user;
   }
 
   /** The app's own rows may depend on it, so an account for which it failed goes again. */
-  private async afterSignUp(user: KnownUser, info: RequestInfo | undefined): Promise<void> {
+  private async afterSignUp(
+    user: KnownUser,
+    login: Login,
+    info: RequestInfo | undefined,
+  ): Promise<void> {
     const { users, voiding, audit, options, mirror } = this.parts;
     const [{ id }, reason] = [user, 'sign_up_failed'];
-    const remove = async (): Promise<void> => {
-      // The id may be another user's by now.
-      if ((await users.findById(id))?.email !== user.email) return;
-      await users.delete(id);
-      audit.record({ type: 'account.deleted', subject: id, reason }, info);
+    const remove = async (isThere: boolean): Promise<void> => {
+      if (isThere) await users.delete(id);
       // Its password has opened it while the hook ran.
       await voiding.all({ user: { id }, reason, info });
+      audit.record({ type: 'account.deleted', subject: id, reason }, info);
+    };
+    const retry = async (): Promise<void> => {
+      const now = await users.findById(id);
+      // The id may be another user's by now.
+      if (!now || (await users.findByLogin(login))?.id === id) await remove(now !== undefined);
     };
     try {
       await callApp('accounts.afterSignUp', () => options.afterSignUp?.(accountOf(user)));
     } catch (error) {
       if (await users.can('deleteAccount'))
-        await remove().catch(() => keepTrying(remove, () => mirror.isFollowing));
+        await remove(true).catch(() => keepTrying(retry, () => mirror.isFollowing));
       throw error;
     }
   }

@@ -58,7 +58,9 @@ export class PasswordResets {
     const finish = async (): Promise<void> => {
       const stored = (await users.findWithHash(user.id))?.passwordHash;
       if (stored === user.passwordHash && looks++ < LOOKS) throw new Error('Not written yet.');
-      if (stored === hash) await this.shutOut(user, info, () => Promise.resolve(record()));
+      if (stored !== hash) return;
+      await this.shutOut(user, info, () => Promise.resolve(record()));
+      this.parts.outbox.tell(user.id, 'password-changed', [], info);
     };
     try {
       await this.shutOut(user, info, () => users.setPasswordHash(user.id, hash).then(record));

@@ -49,20 +49,20 @@ export function compileRules(
       .map(([path, rule]) => ({ prefix: read(new URL(`http://host${path}`).pathname), rule }))
       .sort((a, b) => b.prefix.length - a.prefix.length),
   }));
-  // A `[lang]` folder takes any first segment, whether or not the app has that language.
-  const mayBeLocale = (segment: string): boolean =>
-    locales ? locales.length > 0 : LIKE_A_LOCALE.test(segment);
-
   function matches(table: Entry[], segments: string[], listed: string[]): (Entry | undefined)[] {
     const [first = '', ...rest] = segments;
     const [whole, inner] = [segments, rest].map((steps) =>
       table.find(({ prefix }) => prefix.every((step, at) => step === steps[at])),
     );
     const depth = whole?.prefix.length ?? 0;
-    if (!inner || inner.prefix.length < depth) return [whole];
+    const isNamed =
+      inner && inner.prefix.length < depth && (depth > 1 || !locales || listed.includes(first));
+    if (!inner || isNamed) return [whole];
     if (listed.includes(first)) return depth > 0 ? [whole, inner] : [inner];
+    // A `[lang]` folder takes any first segment, even one that a rule opens.
+    if (locales) return locales.length > 0 && rest.length > 0 ? [whole, inner] : [whole];
     const isOpenByName = depth > 0 && whole?.rule === false;
-    return mayBeLocale(first) && !isOpenByName ? [whole, inner] : [whole];
+    return LIKE_A_LOCALE.test(first) && !isOpenByName ? [whole, inner] : [whole];
   }
 
   return (path) =>

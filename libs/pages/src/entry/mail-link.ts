@@ -30,8 +30,8 @@ export const doneScreen = (title: TextKey, label: TextKey = 'continue'): Screen 
 function takeToken(): string | undefined {
   const given = new URLSearchParams(location.hash.slice(1)).get('token');
   if (!given) return linkToken.get();
-  linkToken.set(given);
   history.replaceState(null, '', here());
+  linkToken.set(given);
   return given;
 }
 

@@ -1,21 +1,16 @@
 import { auth, mail } from '../api.js';
-import { causeOf } from '../errors.js';
 import { askForFactor, withFactor } from '../flows/second-factor.js';
 import { linkToken, progress } from '../memory.js';
-import { can, leaveFor, t } from '../site.js';
+import { leaveFor, t } from '../site.js';
 import { submit } from '../ui/buttons.js';
 import { askInCard } from '../ui/card.js';
 import { form } from '../ui/form.js';
 import { report } from '../ui/messages.js';
 import { doneScreen, onward, showLinkPage } from './mail-link.js';
 
-/** The link may be that of a step-up, which must not claim an unverified account as a sign-in does. */
+/** For a user who is signed in, it can only be a step-up: someone else's link must not switch their account. */
 async function useLink(token: string): Promise<unknown> {
-  if (!(await auth.ready()).user || !can('mailStepUp')) return mail.verifyLink(token);
-  return mail.stepUp({ token }).catch((error: unknown) => {
-    if (causeOf(error) !== 'invalid_credentials') throw error;
-    return mail.verifyLink(token);
-  });
+  return (await auth.ready()).user ? mail.stepUp({ token }) : mail.verifyLink(token);
 }
 
 function goOn(): Promise<never> {

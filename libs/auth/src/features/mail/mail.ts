@@ -1,6 +1,6 @@
 import type { App } from '../kit/contracts.js';
 import { type AuthFeature, knownOptions, type OptionReader } from '../kit/feature.js';
-import { Warnings } from '../kit/helpers.js';
+import { isLoopback, Warnings } from '../kit/helpers.js';
 import { AccountMailer } from './account-mailer.js';
 import { Composer } from './composer.js';
 import { Courier, readRetryDelays } from './courier.js';
@@ -42,9 +42,23 @@ function featureOf(options: MailOptions, capture?: MailTransport): MailFeature {
           'mail',
           `The links in these emails lead nowhere: ${pageless.join(', ')}. Add pages() to features, or name your own pages in mail({ links }).`,
         );
+      const misfit = capture
+        ? undefined
+        : misfitOf(app, reader.has('AUTH_SMTP_URL') || 'transport' in options);
+      if (misfit) new Warnings().once('mail', misfit);
       return { service: new MailService() };
     },
   };
+}
+
+/** For settings that look like another environment's. */
+function misfitOf({ publicUrl, isProduction }: App, isSent: boolean): string | undefined {
+  const isLocal = publicUrl === undefined || isLoopback(new URL(publicUrl));
+  if (isProduction && isLocal)
+    return 'The links in emails lead to localhost. Set AUTH_PUBLIC_URL to where browsers reach this app.';
+  if (!isSent && !isLocal)
+    return 'Emails are printed, so whoever reads this log can reset any password. Set AUTH_SMTP_URL, and NODE_ENV=production.';
+  return undefined;
 }
 
 function mailerOf(

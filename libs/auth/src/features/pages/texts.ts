@@ -98,7 +98,7 @@ export const PAGE_TEXTS = {
   signInInstead: 'Sign in instead',
   mailLoginLead: 'Continue only if you asked for this link.',
   linkExpiredTitle: 'This link no longer works',
-  linkExpiredLead: 'It has expired, was already used, or is incomplete.',
+  linkExpiredLead: 'It has expired, was already used, or is for another account.',
   getNewLink: 'Get a new link',
 
   // The account page.
