@@ -42,7 +42,7 @@ test('a verified user with a second factor calls a guarded route from the React 
   );
   const user = await visit(await newContext(), `http://localhost:${GUIDE_WEB_PORT}`);
   const { page, press, type, heading, see } = user;
-  page.setDefaultTimeout(60_000);
+  page.setDefaultTimeout(30_000);
 
   await press('Sign up', 'link');
   await heading('Create your account');

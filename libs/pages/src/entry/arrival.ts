@@ -13,7 +13,8 @@ const LOOP = { bounces: 4, within: 10_000 };
 let arriving: Promise<never> | undefined;
 
 function arrive(user: AuthUser): Promise<never> {
-  awaited.set(undefined);
+  // The link that verifies their address is still to be opened.
+  awaited.set(user.emailVerified === false ? site.returnTo : undefined);
   const ready = mustEnrol(user) ? askToEnrol() : Promise.resolve();
   return ready.then(() => leaveFor(destination));
 }
