@@ -159,8 +159,7 @@ export class TokenVerifier {
     const { sessionId } = principal;
     const issuedAt = token.lifetime.issuedAt ?? 0;
     if (table.has(token.tokenKey)) return revoked('this token was revoked');
-    if (sessionId !== undefined && table.has(ownerKey))
-      return revoked('its session was ended');
+    if (sessionId !== undefined && table.has(ownerKey)) return revoked('its session was ended');
     if (issuedAt > table.latestCutoff + MAX_CLOCK_TOLERANCE) return undefined;
     const key = sessionId === undefined ? ownerKey : (token.userKey ??= userKey(principal.id));
     const ofEveryone = table.cutoffOf(EVERYONE) ?? -1;
