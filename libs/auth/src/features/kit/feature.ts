@@ -51,7 +51,7 @@ export interface Contribution {
   close?(): Promise<void>;
 }
 
-/** Reads settings by name, and collects what is wrong with them or with an option. @internal */
+/** Reads settings by name, and collects what is wrong with them or with an option. */
 export interface OptionReader {
   problem(name: string, text: string): void;
   /** Runs `parse`, and records what it throws as a problem with `name`. */
