@@ -243,8 +243,8 @@ test('a user is sent to verify her address, adds a passkey alone, loses it and r
   await page.goto((await mail('verify-email')).link);
   await press('Confirm');
   await press('Continue', 'link');
+  await page.waitForURL('**/auth/ui/account');
 
-  await press('Account', 'link');
   await press('Add a passkey');
   await heading('Save your recovery codes');
   const first = (await secret()).split('\n');
