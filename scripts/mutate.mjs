@@ -18,7 +18,7 @@ import { scratchFolder } from './shell.mjs';
 
 const GUARDS = ['src/guards/', 'http/parsers', 'test/guards/[^/]+$', 'test/transports/'];
 const TOKENS = ['src/(tokens|sessions|monitoring)/', 'cookies.e2e', 'step-up.e2e'];
-const ACCOUNTS = ['src/accounts/', 'test/accounts/', 'test/features/(?!pages/)'];
+const ACCOUNTS = ['src/(accounts|features)/', 'test/accounts/', 'test/features/(?!pages/)'];
 /** The tests for each folder. */
 const SUITES = {
   tokens: [...TOKENS, 'test/accounts/'],

@@ -1,4 +1,6 @@
 import { expect, jest, test } from '@jest/globals';
+import { mailLogin } from 'nest-gatehouse/mail-login';
+import { startApp } from '../support/app.js';
 import { directory, openCore } from '../support/core.js';
 import { ANN, mailbox } from '../support/factors.js';
 import { outcome, PASSWORD } from '../support/tools.js';
@@ -46,4 +48,16 @@ test('a link counts only as text, and only while its user is there', async () =>
   expect(await outcome(accounts.resetPassword([token] as any, PASSWORD))).toBe(refusal);
   users.rows.length = 0;
   expect(await outcome(accounts.resetPassword(token, PASSWORD))).toBe(refusal);
+});
+
+test("a login link opens no account that has since moved to an address which the app's lookup confuses with it", async () => {
+  const [mail, users] = [mailbox(), directory({ id: 1, email: ANN })];
+  users.findByLogin = () => users.rows[0];
+  const { post } = await startApp('fastify', {
+    options: { users, accounts: { deliver: mail.deliver }, features: [mailLogin()] },
+  });
+  await post('/auth/mail/start', { email: ANN }).expect(202);
+  const { token } = await mail.next();
+  users.rows[0].email = 'änn@example.com';
+  await post('/auth/mail/verify', { token }).expect(401);
 });

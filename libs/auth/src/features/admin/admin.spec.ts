@@ -3,6 +3,7 @@ import { decodeJwt } from 'jose';
 import {
   configured,
   directory,
+  faultyStore,
   openCore,
   restorableStore,
 } from '../../../../../test/support/core.js';
@@ -149,5 +150,29 @@ test('so does a default role that makes administrators', async () => {
   };
   await expect(openCore({}, { ...options, features: [admin({ role: 'admin' })] })).rejects.toThrow(
     /everyone who signs up/,
+  );
+});
+
+test.each<[string, (rows: any[]) => unknown]>([
+  ['promoted', (rows) => rows[1].roles.push('admin')],
+  ['disabled', (rows) => (rows[1].disabled = true)],
+  ['deleted', (rows) => rows.pop()],
+])('a user who is %s while their impersonation is saved is not impersonated', async (_, change) => {
+  const { store, faults } = faultyStore();
+  const { accounts, act, users, tokens } = await setUp({}, store);
+  const own = await accounts.signIn('ada');
+  faults.before = { createSession: () => change(users.rows) };
+  expect(await outcome(act(own.accessToken))).toBe('forbidden/user_changed');
+  expect(await tokens.listSessions('ann')).toEqual([]);
+});
+
+test('an administrator whose session ends during the request impersonates nobody', async () => {
+  const { accounts, core, tokens } = await setUp();
+  const own = await accounts.signIn('ada');
+  const caller = await core.verifier.verify(own.accessToken);
+  await tokens.revokeToken(own.refreshToken);
+  const service = core.openFeatures.service(Administration);
+  expect(await outcome(service.impersonate({ caller, userId: 'ann', info: {} }))).toBe(
+    'token_revoked',
   );
 });
