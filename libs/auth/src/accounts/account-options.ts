@@ -1,6 +1,6 @@
 import type { SettingsReader } from '../common/config/settings-reader.js';
 import type { RoleInput } from '../common/principal.js';
-import { isProtected, parseUrl } from '../common/urls.js';
+import { parseBaseUrl } from '../common/urls.js';
 import { checkedNames } from '../sessions/grant.js';
 import { type AccountHooks, HOOKS } from './account-hooks.js';
 import type { Deliver, RemovalNotice } from './outbox.js';
@@ -41,8 +41,7 @@ export function checkAccountOptions(
     if (options[name] !== undefined && typeof options[name] !== 'function')
       reader.problem(`accounts.${name}`, 'must be a function.');
   const { rejectBreachedPasswords: breaches = false } = options;
-  const url = typeof breaches === 'boolean' || parseUrl(breaches?.url);
-  if (url !== true && !(url && isProtected(url) && url.href === url.origin + url.pathname))
+  if (typeof breaches !== 'boolean' && !parseBaseUrl(breaches?.url))
     reader.problem(
       'accounts.rejectBreachedPasswords',
       'must be true, false or { url }, with an https URL to which five hex digits are added.',

@@ -10,3 +10,9 @@ export function isLoopback(url: URL): boolean {
 export function isProtected(url: URL): boolean {
   return url.protocol === 'https:' || (url.protocol === 'http:' && isLoopback(url));
 }
+
+/** A protected URL to which a path can be added: it has no credentials, query or fragment. */
+export function parseBaseUrl(text: unknown): URL | undefined {
+  const url = parseUrl(text);
+  return url && isProtected(url) && url.href === url.origin + url.pathname ? url : undefined;
+}

@@ -2,7 +2,7 @@ import { invalidRequest } from '../../common/auth-error.js';
 
 export const MAX_NAME_LENGTH = 100;
 /** Control characters, line breaks, half of a surrogate pair, and what turns the text around it. */
-const UNFIT = /[\p{Cc}\p{Cs}\p{Zl}\p{Zp}\u202a-\u202e\u2066-\u2069]/u;
+export const UNFIT = /[\p{Cc}\p{Cs}\p{Zl}\p{Zp}\u202a-\u202e\u2066-\u2069]/u;
 
 const fits = (name: string): boolean => name.length <= MAX_NAME_LENGTH && !UNFIT.test(name);
 

@@ -12,7 +12,7 @@ export { parseQuery } from '../../accounts/users/account-query.js';
 export type { AccountQuery } from '../../accounts/users/account.store.js';
 export { type Account, administered } from '../../accounts/users/account.js';
 export { type Login, parseEmail, storedSpelling } from '../../accounts/users/logins.js';
-export { nameIfFit } from '../../accounts/users/names.js';
+export { MAX_NAME_LENGTH, nameIfFit, UNFIT } from '../../accounts/users/names.js';
 export { grantOf, type KnownUser, usable } from '../../accounts/users/read-user.js';
 export { type IdInput, type RoleInput, toRoleName, toUserId } from '../../common/principal.js';
 export { checkedId, checkedNames } from '../../sessions/grant.js';

@@ -2,7 +2,7 @@
 import { UseInterceptors } from '@nestjs/common';
 import { CALL, type Carrier } from '../../guards/call.js';
 import type { SignInResponse } from '../../transports/http/http-session.service.js';
-import type { HttpRequest, HttpResponse } from '../../transports/http/messages.js';
+import { type HttpRequest, type HttpResponse, targetOf } from '../../transports/http/messages.js';
 import { AuthRoutesInterceptor } from '../../transports/routes/auth-routes.interceptor.js';
 import type { Admission, VerifiedToken } from './data.js';
 
@@ -15,7 +15,7 @@ export {
   Roles,
 } from '../../guards/rules/decorators.js';
 export { safeReturnPath } from '../../transports/http/login-redirect.js';
-export { targetOf, writeHeader } from '../../transports/http/messages.js';
+export { writeHeader } from '../../transports/http/messages.js';
 export { requestInfo } from '../../transports/http/request-info.js';
 export { Captcha, fieldsOf } from '../../transports/routes/auth-routes.interceptor.js';
 export { deviceName } from '../../transports/routes/device.js';
@@ -35,6 +35,10 @@ export const JsonRoutes = (): ClassDecorator => UseInterceptors(AuthRoutesInterc
 /** As `@Caller()`, where no pipe of the app's may get in between. */
 export const callerOf = (request: HttpRequest): VerifiedToken =>
   (request as Carrier)[CALL]?.verified as VerifiedToken;
+
+/** No pipe or query parser of the app's gets in between. */
+export const queryOf = (request: HttpRequest): URLSearchParams =>
+  new URLSearchParams(/\?([^#]*)/.exec(targetOf(request))?.[1]);
 
 /** Inject it to hand a login's tokens to the client, in the body or in cookies. */
 export abstract class SessionWriter {

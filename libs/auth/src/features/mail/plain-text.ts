@@ -1,10 +1,10 @@
-/** Control characters, line breaks, half of a surrogate pair, and what turns the text around it. */
-const UNFIT = /[\p{Cc}\p{Cs}\p{Zl}\p{Zp}\u202a-\u202e\u2066-\u2069]+/gu;
+import { MAX_NAME_LENGTH, UNFIT } from '../kit/data.js';
+
+const UNFIT_RUNS = new RegExp(`${UNFIT.source}+`, 'gu');
 /** What mail clients turn into a link: a domain, a URL, an address, a network path or a phone number. */
 const LINK_LIKE = /[.\u3002]\S{2}|[:@\\]|\/\/|(\p{N}\P{L}*){5}/u;
-const MAX_NAME_LENGTH = 100;
 
-export const oneLine = (text: string): string => text.replace(UNFIT, ' ').trim();
+export const oneLine = (text: string): string => text.replace(UNFIT_RUNS, ' ').trim();
 
 export const isOneLine = (value: unknown): value is string =>
   typeof value === 'string' && oneLine(value) === value.trim();

@@ -6,7 +6,7 @@ import {
   type HttpRequest,
   type HttpResponse,
   Public,
-  targetOf,
+  queryOf,
   writeHeader,
 } from '../kit/routes.js';
 import { checkVersioning } from './needs.js';
@@ -17,9 +17,6 @@ import { type Answer, Site } from './site.js';
 const Unlisted = (path: string): MethodDecorator =>
   applyDecorators(Get(path), SetMetadata('swagger/apiExcludeEndpoint', { disable: true }));
 const Open = (path: string): MethodDecorator => applyDecorators(Unlisted(path), Public());
-
-const queryOf = (request: HttpRequest): URLSearchParams =>
-  new URLSearchParams(/\?([^#]*)/.exec(targetOf(request))?.[1]);
 
 /** A route for each page, so that `routes.except` can name it, and other features can add theirs under `ui`. */
 @Injectable()

@@ -7,11 +7,11 @@ import {
   object,
   Operation,
   Public,
+  queryOf,
   requestInfo,
   safeReturnPath,
   SCHEMAS,
   SessionWriter,
-  targetOf,
   writeHeader,
 } from '../kit/routes.js';
 import { FlowCookies } from './flow-cookies.js';
@@ -120,7 +120,7 @@ export class SocialRedirectController {
     writeHeader(response, 'Referrer-Policy', 'no-referrer');
     const visit: Navigation = {
       provider: pathParameter(request, 'provider'),
-      query: new URLSearchParams(/\?([^#]*)/.exec(targetOf(request))?.[1]),
+      query: queryOf(request),
       cookies: new FlowCookies(request, response, addresses),
       info: requestInfo(request),
     };

@@ -2,7 +2,7 @@ import { DEFAULT_MIN_PASSWORD_LENGTH } from '../../accounts/passwords/password-r
 import type { Clock } from '../../common/clock.js';
 import type { SettingsReader } from '../../common/config/settings-reader.js';
 import type { Settings } from '../../common/config/settings.js';
-import { isProtected, parseUrl } from '../../common/urls.js';
+import { parseBaseUrl } from '../../common/urls.js';
 import type { App } from '../../features/kit/contracts.js';
 import { checkedNames } from '../../sessions/grant.js';
 import type { KeyRing } from '../../tokens/keys/key-ring.js';
@@ -61,9 +61,8 @@ export function describeApp(
 
 function readPublicUrl(reader: SettingsReader): string | undefined {
   const text = reader.text('AUTH_PUBLIC_URL');
-  const url = parseUrl(text);
-  if (url && isProtected(url) && url.href === url.origin + url.pathname)
-    return url.href.replace(/\/+$/, '');
+  const url = parseBaseUrl(text);
+  if (url) return url.href.replace(/\/+$/, '');
   if (text !== undefined)
     reader.problem(
       'AUTH_PUBLIC_URL',

@@ -87,8 +87,12 @@ async function createSchema(query: Query, schema: string): Promise<void> {
   if (found.length === 0) await query(`CREATE SCHEMA "${schema}"`);
 }
 
+export async function hasNameColumn(database: Database, name: string): Promise<boolean> {
+  return (await database.query(database.columnExists, [`${name}accounts`, 'name'])).length > 0;
+}
+
 /** Older releases refuse a newer schema but ignore a column, so this one is no part of the schema's version. */
 export async function addNameColumn(database: Database, name: string): Promise<void> {
-  if ((await database.query(database.columnExists, [`${name}accounts`, 'name'])).length > 0) return;
+  if (await hasNameColumn(database, name)) return;
   await database.alter(`ALTER TABLE ${tablePrefix(database, name)}accounts ADD COLUMN name TEXT`);
 }

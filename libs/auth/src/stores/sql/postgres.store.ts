@@ -10,6 +10,7 @@ import {
 import { Batcher } from './batcher.js';
 import type { Row, SqlValue } from './database.js';
 import { addIndexes, asRoleList, missingIndexes } from './indexes.js';
+import { hasNameColumn } from './migrations.js';
 import type { Postgres } from './postgres.js';
 import { isText, merged, sessionValues, toAccount, toCounter, toSession } from './rows.js';
 import { SqlStore } from './sql.store.js';
@@ -130,7 +131,7 @@ export class PostgresStore extends SqlStore {
         () =>
           'PostgreSQL does not wait for its replicas, so a failover can undo a new password or a disabling. Set synchronous_standby_names.',
       ),
-      ...((await this.db.query(this.db.columnExists, [`${this.name}accounts`, 'name'])).length > 0
+      ...((await hasNameColumn(this.db, this.name))
         ? []
         : [
             'PostgreSQL lacks a column, so a sign-up with a name fails. Run: npx nest-gatehouse migrate',

@@ -1,4 +1,5 @@
 import { applyDecorators, HttpCode, SetMetadata } from '@nestjs/common';
+import { MAX_NAME_LENGTH } from '../../accounts/users/names.js';
 
 /** The metadata that @nestjs/swagger reads. Writing it takes no import, so that package stays optional. */
 export const SWAGGER = {
@@ -41,7 +42,7 @@ const tokenFields = {
 export const SCHEMAS = {
   text,
   account,
-  name: { type: 'string', maxLength: 100 },
+  name: { type: 'string', maxLength: MAX_NAME_LENGTH },
   login: { type: 'string', maxLength: 320 },
   password: { type: 'string', format: 'password', maxLength: 1024 },
   tokens: object({ expires_in: { type: 'integer' } }, tokenFields),
