@@ -125,7 +125,7 @@ export interface StepUpNeed {
 /** Steps the session up. With `false` the acts get their refusal, and if it throws, its error. */
 export type StepUpHandler = (need: StepUpNeed) => unknown;
 
-export type PageName = 'sign-in' | 'sign-up' | 'account' | 'step-up';
+export type PageName = 'sign-in' | 'sign-up' | 'account' | 'step-up' | 'organizations';
 
 /** Apart from `AuthClient`, which apps implement in their tests and so cannot grow. */
 interface Additions {

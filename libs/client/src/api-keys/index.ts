@@ -8,6 +8,8 @@ export interface ApiKeyInfo {
   hint: string;
   /** Null for a key that was made with all of its owner's rights. */
   permissions: string[] | null;
+  /** The id of the organization that it is limited to. */
+  organization?: string;
   createdAt: string;
   expiresAt: string | null;
   lastUsedAt: string | null;
@@ -16,6 +18,8 @@ export interface ApiKeyInfo {
 export interface ApiKeyRequest {
   name: string;
   permissions?: string[];
+  /** An organization's id. The key then works only on that organization's `@Member` routes. */
+  organization?: string;
   /** Seconds, or a duration such as `'90d'`. */
   expiresIn?: number | string;
 }
