@@ -51,7 +51,8 @@ export class Composer {
     };
   }
 
-  private detailsOf({ purpose, userId, name, newEmail, items, expiresAt }: Occasion): MailDetails {
+  private detailsOf(occasion: Occasion): MailDetails {
+    const { purpose, userId, name, newEmail, items, expiresAt, invitation } = occasion;
     const { appName, clock } = this.parts;
     return {
       purpose,
@@ -62,6 +63,14 @@ export class Composer {
       items,
       expiresInMinutes:
         expiresAt && Math.max(1, Math.round((expiresAt.getTime() - clock.now()) / MINUTE)),
+      ...(invitation && {
+        invitation: {
+          organizationId: invitation.organizationId,
+          organizationName: harmlessName(invitation.organizationName ?? ''),
+          role: invitation.role,
+          inviterName: harmlessName(invitation.inviterName ?? ''),
+        },
+      }),
     };
   }
 

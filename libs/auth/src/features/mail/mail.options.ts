@@ -1,7 +1,8 @@
 import type { Duration, MaybePromise } from '../kit/helpers.js';
 
 /** The emails that have a link. */
-export type LinkPurpose = 'email-verification' | 'password-reset' | 'email-change' | 'login';
+export type LinkPurpose =
+  'email-verification' | 'password-reset' | 'email-change' | 'login' | 'invitation';
 
 /** Later releases may add values. */
 export type MailPurpose =
@@ -57,7 +58,7 @@ export interface MailText {
 export interface MailDetails {
   purpose: MailPurpose;
   appName: string;
-  /** Empty in a `login` email to an address that has no account yet. */
+  /** Empty in an `invitation`, and in a `login` email to an address that has no account yet. */
   userId: string;
   /** Only for a verified address, and never one that looks like a link. */
   name?: string;
@@ -67,6 +68,13 @@ export interface MailDetails {
   items: readonly string[];
   /** How long the link works. */
   expiresInMinutes?: number;
+  /** In an `invitation`. Users chose the two names, so one that looks like a link is left out. */
+  invitation?: {
+    organizationId: string;
+    organizationName?: string;
+    role: string;
+    inviterName?: string;
+  };
 }
 
 /** Every string is already escaped for HTML. */

@@ -27,6 +27,22 @@ const lifetime = ({ expiresInMinutes = 0 }: MailDetails): string =>
 const ifNotYou = ({ appName }: MailDetails): string =>
   `If this was you, there is nothing more to do. If not, reset your password now and contact ${appName}.`;
 
+/** The quotes show that the name is a user's text, and not the app's. */
+function invitationWords(details: MailDetails): Words {
+  const { organizationName, inviterName, role } = details.invitation ?? {};
+  const organization = organizationName ? `"${organizationName}"` : 'an organization';
+  const join = `to join ${organization} on ${details.appName}`;
+  const invited = inviterName ? `${inviterName} has invited you` : 'You are invited';
+  return {
+    subject: `You are invited ${join}`,
+    heading: `Join ${organization}`,
+    paragraphs: [`${invited} ${join}, with the role ${role}.`, lifetime(details)],
+    button: 'View invitation',
+    footer:
+      'Do not forward this email: the link is for you alone. If you did not expect it, you can ignore it.',
+  };
+}
+
 const WORDS: Record<MailPurpose, (details: MailDetails) => Words> = {
   'email-verification': (details) => ({
     subject: `Verify your email address for ${details.appName}`,
@@ -67,6 +83,7 @@ const WORDS: Record<MailPurpose, (details: MailDetails) => Words> = {
     footer:
       'Do not share the link or the code with anyone. If you did not ask for them, you can ignore this email.',
   }),
+  invitation: invitationWords,
   'email-change-requested': (details) => ({
     subject: `A new email address was requested for your ${details.appName} account`,
     heading: 'A new email address was requested',
