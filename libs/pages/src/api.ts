@@ -2,6 +2,10 @@ import { accountClient } from '../../client/src/account/index.js';
 import { apiKeysClient } from '../../client/src/api-keys/index.js';
 import { type Account, createAuthClient } from '../../client/src/index.js';
 import { mailLoginClient } from '../../client/src/mail-login/index.js';
+import {
+  type OrganizationInfo,
+  organizationsClient,
+} from '../../client/src/organizations/index.js';
 import { passkeysClient } from '../../client/src/passkeys/index.js';
 import { socialClient } from '../../client/src/social/index.js';
 import { totpClient } from '../../client/src/totp/index.js';
@@ -10,11 +14,17 @@ import { can, site, type Viewer } from './site.js';
 
 export type { ApiKeyInfo } from '../../client/src/api-keys/index.js';
 export { AuthClientError, type AuthUser, type SessionInfo } from '../../client/src/index.js';
+export type {
+  InvitationInfo,
+  InvitationPreview,
+  MemberInfo,
+  OrganizationDetails,
+  OrganizationInfo,
+} from '../../client/src/organizations/index.js';
 export type { PasskeyInfo } from '../../client/src/passkeys/index.js';
 export type { SocialLink, SocialProviderInfo } from '../../client/src/social/index.js';
 
 export interface Profile extends Account {
-  name?: string;
   hasPassword?: boolean;
   disabled?: boolean;
 }
@@ -28,6 +38,7 @@ export const auth = createAuthClient({
 export const account = accountClient(auth);
 export const apiKeys = apiKeysClient(auth);
 export const mail = mailLoginClient(auth);
+export const organizations = organizationsClient(auth);
 export const passkeys = passkeysClient(auth);
 export const totp = totpClient(auth);
 /** `social()` knows `ui/social` by this name, whatever return URL the app has set. */
@@ -40,8 +51,14 @@ export const providers = (): ReturnType<typeof social.providers> =>
   can('social') ? social.providers() : Promise.resolve([]);
 
 /** Without `routes.account`, only what the session tells. */
-export const loadProfile = (): Promise<Profile> =>
-  can('account') ? auth.request<Profile>('GET', 'account') : auth.me();
+export const loadProfile = (): Promise<Profile> => (can('account') ? account.get() : auth.me());
+
+/** Every page of them. */
+export async function allOrganizations(cursor?: string): Promise<OrganizationInfo[]> {
+  if (!can('organizations')) return [];
+  const { organizations: found, next } = await organizations.list({ cursor, limit: 200 });
+  return next ? [...found, ...(await allOrganizations(next))] : found;
+}
 
 export const loadViewer = (): Promise<Viewer> =>
   can('admin') ? auth.request('GET', 'ui/viewer') : Promise.resolve({ isAdmin: false, roles: [] });

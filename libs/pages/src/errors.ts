@@ -16,12 +16,14 @@ export class Problem extends Error {
 type Meaning = [key: TextKey, field?: string];
 
 const BY_REASON: Record<string, Meaning> = {
+  already_member: ['errorAlreadyMember', 'email'],
   captcha_failed: ['errorCaptcha'],
   challenge_expired: ['errorChallengeExpired'],
   email_invalid: ['errorEmail', 'email'],
   email_unverified: ['errorEmailUnverified'],
   last_admin: ['errorLastAdmin'],
   last_login_method: ['errorLastMethod'],
+  last_owner: ['errorLastOwner'],
   link_expired: ['linkExpiredLead'],
   name_invalid: ['errorName', 'name'],
   password_breached: ['errorPasswordBreached', 'new-password'],
@@ -52,7 +54,7 @@ export const cancelled = (): Error => new DOMException('Cancelled', 'AbortError'
 /** The refusal's `reason`, or else its `errorCode`. */
 export function causeOf(error: unknown): string | undefined {
   if (!(error instanceof AuthClientError)) return undefined;
-  return typeof error.body.reason === 'string' ? error.body.reason : error.errorCode;
+  return error.reason ?? error.errorCode;
 }
 
 /** For `catch`: says what a refusal means here. */

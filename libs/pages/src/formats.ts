@@ -1,4 +1,4 @@
-import { t } from './site.js';
+import { t, type TextKey } from './site.js';
 
 const { lang } = document.documentElement;
 
@@ -17,6 +17,20 @@ export function inAbout(seconds: number): string {
     ? format.format(Math.ceil(seconds / 3600), 'hour')
     : format.format(Math.ceil(seconds / 60), 'minute');
 }
+
+const ROLES = new Map<string, TextKey>([
+  ['owner', 'roleOwner'],
+  ['admin', 'roleAdmin'],
+  ['member', 'roleMember'],
+]);
+
+/** An organization's role. One of the app's own is shown as the app has named it. */
+export function roleName(role: string): string {
+  const key = ROLES.get(role);
+  return key ? t(key) : role;
+}
+
+export const alphabetically = new Intl.Collator(lang, { numeric: true }).compare;
 
 /** The server names a device in English, as "Firefox on Linux". */
 export function deviceName(device: string): string {

@@ -8,6 +8,8 @@ import { signUpPage } from './entry/sign-up.js';
 import { socialReturnPage } from './entry/social-return.js';
 import { stepUpPage } from './entry/step-up.js';
 import { explain } from './errors.js';
+import { invitationPage } from './invitation/page.js';
+import { organizationsPage } from './organizations/page.js';
 import { type PageName, site, t } from './site.js';
 import { button } from './ui/buttons.js';
 import { showCard } from './ui/card.js';
@@ -22,6 +24,8 @@ const PAGES: Record<PageName, () => unknown> = {
   social: socialReturnPage,
   account: accountPage,
   users: usersPage,
+  organizations: organizationsPage,
+  invitation: invitationPage,
   'verify-email': verifyEmailPage,
   'reset-password': resetPasswordPage,
   'confirm-email': confirmEmailPage,

@@ -39,6 +39,11 @@ export const bounces = slot<{ time: number; address: string }[]>(ofTab, 'bounces
 /** Where the user was going when they asked for an email, whose link opens in another tab. */
 export const awaited = slot<string>(() => localStorage, 'returnTo', 60 * MINUTE);
 
+/** An invitation's token while its user signs in, which a link in an email may finish in another tab. */
+export const heldInvitation = [ofTab, (): Storage => localStorage].map((storage) =>
+  slot<string>(storage, 'invitation', 60 * MINUTE),
+);
+
 export interface Challenge {
   challenge: string;
   factors: string[];
@@ -51,6 +56,7 @@ interface Progress {
   linkSentTo?: string;
   isDone?: boolean;
   token?: string;
+  joined?: { id: string; name: string };
 }
 
 export const progress = {
@@ -62,6 +68,8 @@ export const progress = {
  * The token of this page's link. One that opens an account stays with the history entry, where the
  * app's other pages cannot read it. The others must outlast a sign-in.
  */
-export const linkToken: Slot<string> = ['reset-password', 'mail-login'].includes(site.page)
+export const linkToken: Slot<string> = ['reset-password', 'mail-login', 'invitation'].includes(
+  site.page,
+)
   ? { get: () => progress.get().token, set: (token) => progress.set({ ...progress.get(), token }) }
   : slot(ofTab, `token.${site.page}`, 15 * MINUTE);

@@ -22,6 +22,11 @@ export function pageUrl(page: PageName, returnTo = site.returnTo): string {
   return `${site.base}ui/${page}${query && `?${query}`}`;
 }
 
+export function organizationUrl(id: string): string {
+  const page = pageUrl('organizations');
+  return `${page}${page.includes('?') ? '&' : '?'}organization=${encodeURIComponent(id)}`;
+}
+
 /** Without the fragment, which may hold a token. */
 export const here = (): string => location.pathname + location.search;
 

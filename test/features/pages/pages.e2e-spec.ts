@@ -69,7 +69,16 @@ describe.each(ADAPTERS)('on %s', (adapter) => {
     const options = { routes: { prefix: 'id' }, accounts: { deliver: undefined } };
     const settings = { AUTH_PUBLIC_URL: 'https://example.test/shop/' };
     const { http } = await startPages({}, { options, settings }, adapter);
-    for (const name of ['sign-up', 'forgot-password', 'users', 'mail-login', 'social', 'other'])
+    for (const name of [
+      'sign-up',
+      'forgot-password',
+      'users',
+      'mail-login',
+      'social',
+      'organizations',
+      'invitation',
+      'other',
+    ])
       await http.get(`/id/ui/${name}`).expect(404);
     expect(dataOf(await http.get('/id/ui/account').expect(200))).toMatchObject({
       base: '/shop/id/',

@@ -1,4 +1,4 @@
-import { account, auth } from '../api.js';
+import { account } from '../api.js';
 import { withStepUp } from '../flows/step-up.js';
 import { resendLink } from '../flows/verify-first.js';
 import { can, t } from '../site.js';
@@ -13,8 +13,7 @@ import { avatar, row, section } from '../ui/sections.js';
 import type { Section } from './context.js';
 
 function editName(value: string | undefined): Promise<unknown> {
-  const save = (name: string): Promise<unknown> =>
-    auth.request('PATCH', 'account', { name: name.trim() || null });
+  const save = (name: string): Promise<unknown> => account.update({ name: name.trim() || null });
   return askInDialog((step) => ({
     title: t('editName'),
     body: [

@@ -27,7 +27,9 @@ export const doneScreen = (title: TextKey, label: TextKey = 'continue'): Screen 
 });
 
 /** Takes the token out of the address, and so out of the history. */
-function takeToken(): string | undefined {
+export function takeToken(): string | undefined {
+  // Another link to this page changes only the fragment.
+  addEventListener('hashchange', () => location.reload());
   const given = new URLSearchParams(location.hash.slice(1)).get('token');
   if (!given) return linkToken.get();
   history.replaceState(null, '', here());
@@ -36,8 +38,6 @@ function takeToken(): string | undefined {
 }
 
 export function showLinkPage({ ask, done, renewal }: LinkPage): void {
-  // Another link to this page changes only the fragment.
-  addEventListener('hashchange', () => location.reload());
   const token = takeToken();
   const expired: Screen = {
     icon: 'alert',

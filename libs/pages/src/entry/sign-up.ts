@@ -6,7 +6,7 @@ import { pageUrl, t } from '../site.js';
 import { submit } from '../ui/buttons.js';
 import { showCard } from '../ui/card.js';
 import { link } from '../ui/dom.js';
-import { emailField, field, newPasswordField } from '../ui/fields.js';
+import { emailField, newPasswordField, ownNameField } from '../ui/fields.js';
 import { type Fields, form } from '../ui/form.js';
 import { alternatives } from '../ui/screen.js';
 import { arrived, expectLink, whileAnonymous } from './arrival.js';
@@ -37,11 +37,7 @@ export async function signUpPage(): Promise<void> {
     body: alternatives(providerButtons(offered), [
       form(
         register,
-        field(
-          t('name'),
-          { name: 'name', autocomplete: 'name', required: false },
-          { aside: t('optional') },
-        ),
+        ownNameField(),
         emailField(t('email'), 'username'),
         newPasswordField(t('password')),
         submit(t('createAccount')),

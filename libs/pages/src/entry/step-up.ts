@@ -1,7 +1,8 @@
 import { askToEnrol } from '../flows/enrol.js';
+import { hasFactors } from '../flows/need-factor.js';
 import { requireUser } from '../flows/session.js';
 import { stepUpByFactor, stepUpByLogin } from '../flows/step-up.js';
-import { can, destination, leaveFor, pageUrl, t } from '../site.js';
+import { destination, leaveFor, pageUrl, t } from '../site.js';
 import { button } from '../ui/buttons.js';
 import { askInCard, showCard } from '../ui/card.js';
 import { link } from '../ui/dom.js';
@@ -19,7 +20,7 @@ const ask: Ask = (build) => {
 
 async function stepUp(): Promise<never> {
   if (!(await stepUpByFactor(ask))) {
-    if (needsFactor && (can('totp') || can('passkeys'))) await askToEnrol();
+    if (needsFactor && hasFactors) await askToEnrol();
     else await stepUpByLogin(ask, pageUrl('step-up'));
   }
   return leaveFor(destination);

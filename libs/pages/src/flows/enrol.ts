@@ -42,8 +42,8 @@ export async function enrolPasskey(): Promise<void> {
 }
 
 /** For a user who cannot go on without a second factor. */
-export function askToEnrol(): Promise<unknown> {
-  return askInCard(({ done }) => ({
+export function askToEnrol(ask = askInCard): Promise<unknown> {
+  return ask(({ done }) => ({
     icon: 'shield',
     title: t('enrolTitle'),
     lead: t('enrolLead'),

@@ -1,4 +1,4 @@
-// The layout of every page but the account and users pages.
+// The layout of every page that is not in the shell.
 import { cancelled } from '../errors.js';
 import { site, t } from '../site.js';
 import { button } from './buttons.js';

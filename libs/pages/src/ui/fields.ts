@@ -15,7 +15,7 @@ interface Extras {
 /** What phones must not correct or capitalise. */
 const VERBATIM = { autocapitalize: 'none', autocorrect: 'off', spellcheck: 'false' };
 
-export function labelled(label: string, control: HTMLElement, extras: Extras = {}): HTMLElement {
+function labelled(label: string, control: HTMLElement, extras: Extras = {}): HTMLElement {
   const id = (control.id = newId());
   control.setAttribute('aria-describedby', `${id}-error ${id}-hint`);
   return group(
@@ -31,6 +31,20 @@ export function labelled(label: string, control: HTMLElement, extras: Extras = {
 export function field(label: string, attributes: Attributes, extras?: Extras): HTMLElement {
   const input = element('input', { required: true, autocomplete: 'off', ...attributes });
   return labelled(label, input, extras);
+}
+
+export type Option = [value: string, text: string];
+
+export function selectField(
+  label: string,
+  name: string,
+  options: Option[],
+  chosen?: string,
+): HTMLElement {
+  const nodes = options.map(([value, text]) =>
+    element('option', { value, selected: value === chosen }, text),
+  );
+  return labelled(label, element('select', { name }, ...nodes));
 }
 
 export const emailField = (label: string, autocomplete: string, value?: string): HTMLElement =>
@@ -78,6 +92,13 @@ export const newPasswordField = (label: string): HTMLElement =>
     label,
     { name: 'new-password', autocomplete: 'new-password' },
     { hint: t('passwordHint') },
+  );
+
+export const ownNameField = (): HTMLElement =>
+  field(
+    t('name'),
+    { name: 'name', autocomplete: 'name', required: false },
+    { aside: t('optional') },
   );
 
 /** Tells a password manager whose password a form has. */

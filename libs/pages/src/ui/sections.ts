@@ -1,6 +1,6 @@
-// The parts of the account and users pages.
+// The parts of the pages in the shell.
 import { t, type TextKey } from '../site.js';
-import { type Child, element, group } from './dom.js';
+import { type Child, element, group, link } from './dom.js';
 
 /** `name` is the key of its heading, and its id for links. */
 export function section(name: TextKey, lead: string | undefined, ...body: Child[]): HTMLElement {
@@ -19,19 +19,29 @@ export function section(name: TextKey, lead: string | undefined, ...body: Child[
 export interface Row {
   picture?: Child;
   title: string;
+  /** Makes the title a link. */
+  href?: string;
   badges?: Child[];
   details?: (string | false | null | undefined)[];
   actions?: Child[];
 }
 
-export function row({ picture, title, badges = [], details = [], actions = [] }: Row): HTMLElement {
+export function row({
+  picture,
+  title,
+  href,
+  badges = [],
+  details = [],
+  actions = [],
+}: Row): HTMLElement {
   const detail = details.filter(Boolean).join(' · ');
+  const name = element('bdi', {}, title);
   return group(
     'row',
     picture && group('picture', picture),
     group(
       'text',
-      group('title', element('bdi', {}, title), ...badges),
+      group('title', href ? link(href, name) : name, ...badges),
       detail && element('p', {}, detail),
     ),
     actions.some(Boolean) && group('buttons', ...actions),

@@ -1,6 +1,6 @@
-// The layout of the account and users pages.
+// The layout of the account, organizations and users pages.
 import { signOut } from '../flows/session.js';
-import { destination, pageUrl, site, t } from '../site.js';
+import { can, destination, pageUrl, site, t } from '../site.js';
 import { button } from './buttons.js';
 import { brand } from './card.js';
 import { type Child, element, group, link, present } from './dom.js';
@@ -8,7 +8,7 @@ import { icon } from './icons.js';
 import { messageSlot } from './messages.js';
 import { setTitle } from './screen.js';
 
-interface View {
+export interface View {
   title: string;
   lead?: string;
   back?: Child;
@@ -17,15 +17,16 @@ interface View {
 
 /** Gives the way to show a view in it. Live regions outlast the views. */
 export function showShell(isAdmin: boolean): (view: View) => void {
-  const tab = (page: 'account' | 'users'): HTMLElement =>
+  const tab = (page: 'account' | 'organizations' | 'users'): HTMLElement =>
     element('a', { href: pageUrl(page), 'aria-current': site.page === page && 'page' }, t(page));
+  const others = [can('organizations') && tab('organizations'), isAdmin && tab('users')];
   const content = group('view');
   document.body.replaceChildren(
     element(
       'header',
       {},
       brand(),
-      isAdmin && element('nav', {}, tab('account'), tab('users')),
+      others.some(Boolean) && element('nav', {}, tab('account'), ...others),
       button(t('signOut'), () => signOut()),
     ),
     element('main', { class: 'wide' }, content, messageSlot('toast')),

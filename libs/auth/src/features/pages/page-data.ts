@@ -9,6 +9,8 @@ export type PageName =
   | 'social'
   | 'account'
   | 'users'
+  | 'organizations'
+  | 'invitation'
   | 'verify-email'
   | 'reset-password'
   | 'confirm-email'
@@ -37,6 +39,13 @@ export const ABILITY_ROUTES = {
   social: 'social',
   apiKeys: 'api-keys',
   admin: 'admin/users',
+  organizations: 'organizations',
+  transfer: 'organizations/:id/transfer',
+  invite: 'organizations/:id/invitations',
+  resendInvitation: 'organizations/:id/invitations/:invitationId/resend',
+  cancelInvitation: 'organizations/:id/invitations/:invitationId',
+  acceptInvitation: 'organizations/invitations/accept',
+  signUpInvited: 'organizations/invitations/sign-up',
 } as const;
 
 export type Ability = keyof typeof ABILITY_ROUTES;

@@ -66,6 +66,16 @@ export class PagesController {
     this.page('users', request, response);
   }
 
+  @Open('ui/organizations')
+  organizations(@Req() request: HttpRequest, @Res() response: HttpResponse): void {
+    this.page('organizations', request, response);
+  }
+
+  @Open('ui/invitation')
+  invitation(@Req() request: HttpRequest, @Res() response: HttpResponse): void {
+    this.page('invitation', request, response);
+  }
+
   @Open('ui/verify-email')
   verifyEmail(@Req() request: HttpRequest, @Res() response: HttpResponse): void {
     this.page('verify-email', request, response);

@@ -15,7 +15,7 @@ export interface Answer {
 
 export type AssetName = 'pages.js' | 'pages.css';
 
-const NEED_MAIL: Ability[] = ['changeEmail', 'resendLink', 'resetPassword'];
+const NEED_MAIL: Ability[] = ['changeEmail', 'resendLink', 'resetPassword', 'invite'];
 /** The pages that exist only with an ability. */
 const NEEDS: Partial<Record<PageName, Ability>> = {
   'sign-up': 'signUp',
@@ -24,6 +24,8 @@ const NEEDS: Partial<Record<PageName, Ability>> = {
   'mail-login': 'mailLogin',
   social: 'social',
   users: 'admin',
+  organizations: 'organizations',
+  invitation: 'acceptInvitation',
 };
 
 /** The answers of one app's pages. None depends on who asks, or on the `Host` header. */
