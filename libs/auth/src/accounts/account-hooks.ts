@@ -5,9 +5,9 @@ import type { Account } from './users/account.js';
 export interface SignUp {
   email: string;
   name?: string;
-  /** The rest of the body of `POST register`, unchecked. Empty for the other ways. */
+  /** The rest of the body of a sign-up with a password, unchecked. Empty for the other ways. */
   fields: Record<string, unknown>;
-  /** `password`, `mail`, or the name of a social provider. */
+  /** `password`, `mail`, `invitation`, or the name of a social provider. */
   way: string;
 }
 

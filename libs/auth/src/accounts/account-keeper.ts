@@ -19,6 +19,7 @@ import type { Newcomer, NewUsers } from './new-users.js';
 import { bcryptCostFor, checkFitsHash, parseHash } from './passwords/hash-options.js';
 import type { PasswordHasher } from './passwords/password-hasher.js';
 import { parseNewPassword } from './passwords/password-rules.js';
+import type { Departures } from './roster/departures.js';
 import type { AccountStore } from './users/account.store.js';
 import type { DirectoryClient } from './users/directory-client.js';
 import { type Login, parseEmail } from './users/logins.js';
@@ -47,6 +48,7 @@ export class AccountKeeper {
       hasher: PasswordHasher;
       credentials: Credentials;
       voiding: Voiding;
+      departures: Departures;
       revoker: Revoker;
       gate: SignInGate;
       writes: SecurityWrites;
@@ -106,15 +108,15 @@ export class AccountKeeper {
     type: string,
     info?: RequestInfo,
   ): Promise<void> {
-    const { users, credentials, revoker, audit } = this.parts;
+    const { users, credentials, departures, revoker, audit } = this.parts;
     const { id: subject, isHeld } = await this.existing(userId);
     await users.require('update');
     // With the store down, the app's table would change and the sessions would stay.
     if (changes.disabled !== false) await this.parts.mirror.confirm();
     const write = (): Promise<void> => users.update(subject, changes);
-    await (changes.disabled || changes.roles
-      ? credentials.removing(subject, changes.roles, write)
-      : write());
+    const remove = (): Promise<void> => credentials.removing(subject, changes.roles, write);
+    if (changes.disabled) await departures.allow(subject, 'disable', remove);
+    else await (changes.roles ? remove() : write());
     if (changes.disabled === false && isHeld) await this.parts.writes.release(subject, info);
     // A key's rights follow its owner's, so new roles need not end it.
     const sparesKeys = !changes.disabled;
@@ -162,24 +164,28 @@ export class AccountKeeper {
   }
 
   async delete(userId: IdInput, info?: RequestInfo): Promise<void> {
-    const { users, credentials, voiding, revoker, store, monitor, audit } = this.parts;
+    const { users, credentials, departures, voiding, revoker, store, monitor, audit } = this.parts;
     await users.require('deleteAccount');
     const id = checkedId(userId);
     // What is left without a user is of an earlier try that an outage cut short, which this one finishes.
-    const user = (await voiding.hasRemains(id))
-      ? await users.findById(id)
-      : await this.existing(id);
+    const user =
+      (await voiding.hasRemains(id)) || (await departures.hasMemberships(id))
+        ? await users.findById(id)
+        : await this.existing(id);
     const aliases = await revoker.aliasesOf(id);
     // The directory comes first, since it may refuse, as over a foreign key.
     if (user)
-      await credentials.removing(id, undefined, async () => {
-        await callApp('accounts.beforeDelete', () => this.parts.options.beforeDelete?.(id));
-        await users.delete(id);
-      });
+      await departures.allow(id, 'delete', () =>
+        credentials.removing(id, undefined, async () => {
+          await callApp('accounts.beforeDelete', () => this.parts.options.beforeDelete?.(id));
+          await users.delete(id);
+        }),
+      );
     audit.record({ type: 'account.deleted', subject: id }, info);
     const cleanUp = (): Promise<void> =>
       voiding.all({ user: { id }, reason: 'account.deleted', info }, async () => {
         await revoker.names(aliases);
+        await departures.erase(id, 'account.deleted', info);
         if (user?.email) await voiding.forgetAddress(user.email);
         // The store holds the one-time tokens of the app's own users too.
         if (users.isAppsOwn) await monitor.call(async () => store.deleteAccount?.(id));

@@ -6,6 +6,7 @@ import type { IdInput } from '../common/principal.js';
 import type { Throttle } from '../common/throttling/throttle.js';
 import { checkedId, checkedNames, type RolesInput } from '../sessions/grant.js';
 import type { SecurityWrites } from '../tokens/revocation/security-writes.js';
+import type { SignUp } from './account-hooks.js';
 import type { AccountKeeper, NewAccount } from './account-keeper.js';
 import type { AccountOptions } from './account-options.js';
 import type { EmailChanges } from './email-changes.js';
@@ -23,7 +24,7 @@ import { type Account, accountOf, administered } from './users/account.js';
 import type { AccountQuery } from './users/account.store.js';
 import type { DirectoryClient } from './users/directory-client.js';
 import { parseEmail, parseLogin } from './users/logins.js';
-import { usable } from './users/read-user.js';
+import { type KnownUser, usable } from './users/read-user.js';
 
 /** @internal */
 export interface AccountParts {
@@ -89,25 +90,37 @@ export class AccountService {
     info?: RequestInfo,
     { name, fields = {} }: { name?: string; fields?: Record<string, unknown> } = {},
   ): Promise<LoginResult | { user: Account }> {
-    const { refusals, throttle, options, outbox, login, guesses, keeper } = this.parts;
+    const { refusals, options, outbox, login } = this.parts;
     return refusals.recording('register', info, async () => {
-      await throttle.spend('signUpPerAddress', networkOf(info?.ip));
-      // First, so that attempts which could never succeed cannot block the address for its owner.
-      const address = await keeper.check({ email, name, password: parsePassword(password) });
-      await throttle.spend('signUpPerAccount', address.normal);
-      const user = await keeper.add(
-        address,
-        { email, name, password, roles: options.defaultRoles },
-        info,
-        { way: 'password', fields },
-      );
-      await guesses.welcome(address.normal, user.id, info?.ip);
+      const user = await this.signUp(email, password, { name, fields, way: 'password' }, info);
       if (outbox.isEnabled && (await this.parts.users.can('update')))
         outbox.send('email-verification', () => Promise.resolve(user), info);
       return options.requireVerifiedEmail
         ? { user: accountOf(user) }
-        : (login.admit(user, password, { login: address }, info) as Promise<LoginResult>);
+        : (login.admit(user, password, { login: parseEmail(email) }, info) as Promise<LoginResult>);
     });
+  }
+
+  /** @internal */
+  async signUp(
+    email: string,
+    password: string,
+    {
+      name,
+      emailVerified,
+      ...signUp
+    }: Pick<NewAccount, 'name' | 'emailVerified'> & Pick<SignUp, 'way' | 'fields'>,
+    info?: RequestInfo,
+  ): Promise<KnownUser> {
+    const { throttle, options, guesses, keeper } = this.parts;
+    await throttle.spend('signUpPerAddress', networkOf(info?.ip));
+    // First, so that attempts which could never succeed cannot block the address for its owner.
+    const address = await keeper.check({ email, name, password: parsePassword(password) });
+    await throttle.spend('signUpPerAccount', address.normal);
+    const account = { email, name, password, emailVerified, roles: options.defaultRoles };
+    const user = await keeper.add(address, account, info, signUp);
+    await guesses.welcome(address.normal, user.id, info?.ip);
+    return user;
   }
 
   /** For administrators and seed scripts: any roles, no throttle, no hooks, no message, no session. */

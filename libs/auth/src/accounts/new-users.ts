@@ -11,6 +11,7 @@ import type { AccountHooks } from './account-hooks.js';
 import type { AddressBook } from './address-book.js';
 import type { SignInGate } from './login/gate.js';
 import type { Voiding } from './login/voiding.js';
+import type { Departures } from './roster/departures.js';
 import { accountOf } from './users/account.js';
 import type { DirectoryClient } from './users/directory-client.js';
 import type { Login } from './users/logins.js';
@@ -34,6 +35,7 @@ export class NewUsers {
       users: DirectoryClient;
       addresses: AddressBook;
       voiding: Voiding;
+      departures: Departures;
       gate: SignInGate;
       revoker: Revoker;
       writes: SecurityWrites;
@@ -84,12 +86,13 @@ export class NewUsers {
     login: Login,
     info: RequestInfo | undefined,
   ): Promise<void> {
-    const { users, voiding, audit, options, mirror } = this.parts;
+    const { users, voiding, departures, audit, options, mirror } = this.parts;
     const [{ id }, reason] = [user, 'sign_up_failed'];
     const remove = async (isThere: boolean): Promise<void> => {
       if (isThere) await users.delete(id);
       // Its password has opened it while the hook ran.
       await voiding.all({ user: { id }, reason, info });
+      await departures.erase(id, reason, info);
       audit.record({ type: 'account.deleted', subject: id, reason }, info);
     };
     const retry = async (): Promise<void> => {
@@ -123,7 +126,8 @@ export class NewUsers {
   }
 
   private async disinherit(id: string, info: RequestInfo | undefined): Promise<void> {
-    const { voiding, gate, revoker, clock, signsOwnTokens } = this.parts;
+    const { voiding, departures, gate, revoker, clock, signsOwnTokens } = this.parts;
+    await departures.erase(id, 'id_reused', info);
     if (await voiding.hasRemains(id)) {
       await voiding.all({ user: { id }, reason: 'id_reused', info });
       await gate.clearGuesses(id);

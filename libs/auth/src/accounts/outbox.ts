@@ -16,11 +16,13 @@ export interface AccountMessage {
     | 'password-reset'
     | 'email-verification'
     | 'login'
+    | 'invitation'
     | 'email-change'
     | 'email-change-requested'
     | 'email-changed';
   /** The address on the account, never the one that was typed. With `email-change`, the new one. */
   email: string;
+  /** Empty in an `invitation`. */
   userId: string;
   /** The user's own text. Whoever signs up chooses both it and the address, so keep it out of mail to an unverified one. */
   name?: string;
@@ -30,6 +32,13 @@ export interface AccountMessage {
   code?: string;
   /** With a notice: the address that the account moves to. */
   newEmail?: string;
+  /** With `invitation`. Both names are a user's own text, and the address may be a stranger's. */
+  invitation?: {
+    organizationId: string;
+    organizationName: string;
+    role: string;
+    inviterName?: string;
+  };
   expiresAt: Date;
 }
 

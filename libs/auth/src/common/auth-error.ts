@@ -32,6 +32,9 @@ const TOLD = {
   captcha_failed: 'captcha_failed',
   last_way_in: 'last_login_method',
   last_admin: 'last_admin',
+  last_owner: 'last_owner',
+  already_member: 'already_member',
+  wrong_account: 'wrong_account',
 } as const;
 
 type WrongInput =

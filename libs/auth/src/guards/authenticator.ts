@@ -6,7 +6,7 @@ import { AuthError } from '../common/auth-error.js';
 import type { Principal } from '../common/principal.js';
 import { callHook } from '../common/timeout.js';
 import { andThen, isPromise, isRecord, type MaybePromise } from '../common/values.js';
-import { limitedRefusal } from '../tokens/assurance.js';
+import { confinedRefusal, limitedRefusal } from '../tokens/assurance.js';
 import type { TokenVerifier } from '../tokens/token-verifier.js';
 import { principalOf, type VerifiedToken } from '../tokens/verified-token.js';
 import type { Call, CallAuthenticator, Outcome } from './call.js';
@@ -45,7 +45,9 @@ export class Authenticator implements CallAuthenticator {
 
   outcomeOf(call: Call): MaybePromise<Outcome> {
     if (call.outcome === undefined) call.outcome = this.attempt(call);
-    return call.outcome;
+    if (!call.hasMemberRule || !call.hasOtherRule) return call.outcome;
+    // The key may have passed for an earlier field of the same request.
+    return andThen(call.outcome, (outcome) => confinedRefusal(call.verified) ?? outcome);
   }
 
   authenticate(call: Call, optional: boolean): MaybePromise<Principal | undefined> {
@@ -116,6 +118,8 @@ export class Authenticator implements CallAuthenticator {
 
   private askApp(call: Call, verified: VerifiedToken): MaybePromise<Principal> {
     if (verified.proof?.limited && !call.isEnrolment) throw limitedRefusal(verified);
+    const refusal = confinedRefusal(verified, call);
+    if (refusal) throw refusal;
     return andThen(this.validated(call, verified), (principal) =>
       this.withUser(call, verified, principal),
     );

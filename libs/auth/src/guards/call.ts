@@ -51,6 +51,9 @@ export abstract class Call {
   appSetsUser = false;
   /** The handler is one at which a user can enrol a second factor. */
   isEnrolment = false;
+  /** Whether a handler with `@Member` has asked for this call, and one without. A GraphQL request can have both. */
+  hasMemberRule = false;
+  hasOtherRule = false;
   /** What a recipe strategy gave beside the user, or in place of one. */
   authInfo: unknown = undefined;
   private described: RequestInfo | undefined = undefined;
@@ -63,6 +66,11 @@ export abstract class Call {
   /** Worked out only when an event needs it. */
   get info(): RequestInfo {
     return withActor((this.described ??= this.describe()), this.proven);
+  }
+
+  /** Whether an API key for one organization may pass. */
+  get isForMembers(): boolean {
+    return this.hasMemberRule && !this.hasOtherRule;
   }
 
   /** Makes the call's principal visible to handlers. */

@@ -76,3 +76,9 @@ export function inputOf(context: ExecutionContext): HandlerInput {
       : message;
   return { params: isRecord(params) ? params : {}, parent: graphql?.parent, context };
 }
+
+/** A GraphQL field below the query, mutation or subscription that was asked for. */
+export function isNestedField(context: ExecutionContext): boolean {
+  if (context.getType<string>() !== 'graphql') return false;
+  return (graphqlArguments(context).info as { path?: { prev?: object } })?.path?.prev !== undefined;
+}

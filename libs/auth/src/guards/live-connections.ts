@@ -1,7 +1,7 @@
 import type { RequestInfo } from '../common/audit/audit-event.js';
 import type { AuditService } from '../common/audit/audit.service.js';
-import type { AuthError } from '../common/auth-error.js';
-import { originOf } from '../common/values.js';
+import { type AuthError, unavailable } from '../common/auth-error.js';
+import { isPromise, type MaybePromise, originOf } from '../common/values.js';
 import type { RevocationMirror } from '../tokens/revocation/revocation-mirror.js';
 import type { TokenVerifier } from '../tokens/token-verifier.js';
 import type { VerifiedToken } from '../tokens/verified-token.js';
@@ -14,6 +14,8 @@ export interface LiveConnection {
   token: VerifiedToken;
   info: RequestInfo;
   close(error: AuthError): void;
+  /** Another reason to close it, asked as often as the token is checked. */
+  refusal?(): MaybePromise<AuthError | undefined>;
 }
 
 /** Closes sockets and streams whose token has expired or been revoked, even if they only listen. */
@@ -48,13 +50,14 @@ export class LiveConnections {
     if (this.connections.size === 0) return this.stop();
     this.checkedAt = performance.now();
     for (const connection of this.connections) {
-      const error = this.verifier.recheck(connection.token);
-      if (error) this.close(connection, error);
+      const found = this.verifier.recheck(connection.token) ?? connection.refusal?.();
+      if (!isPromise(found)) this.close(connection, found);
+      else void found.catch(asOutage).then((error) => this.close(connection, error));
     }
   }
 
-  private close(connection: LiveConnection, error: AuthError): void {
-    this.connections.delete(connection);
+  private close(connection: LiveConnection, error: AuthError | undefined): void {
+    if (!error || !this.connections.delete(connection)) return;
     const { id: subject, sessionId } = connection.token.principal;
     const event = {
       type: 'connection.closed',
@@ -73,4 +76,8 @@ export class LiveConnections {
       );
     }
   }
+}
+
+function asOutage(error: unknown): AuthError {
+  return unavailable('recheck_failed', `it could not be checked again: ${originOf(error)}`);
 }

@@ -11,6 +11,7 @@ import type { UserDirectory } from '../accounts/users/user-directory.js';
 import { SettingsError } from '../common/config/settings-reader.js';
 import { settingsWarnings } from '../common/config/settings.js';
 import type { MaybePromise } from '../common/values.js';
+import type { Providers } from '../features/kit/feature.js';
 import { Authenticator, userSourceOf } from '../guards/authenticator.js';
 import { answerWithErrors, JwtStrategy } from '../guards/jwt.strategy.js';
 import { LiveConnections } from '../guards/live-connections.js';
@@ -94,6 +95,7 @@ export class AuthLifecycle
       live: this.live,
       errors: this.errors,
       policies,
+      memberRules: core.openFeatures.memberRules,
       recipe,
       doors: this.doors,
       coverage: {
@@ -115,7 +117,9 @@ export class AuthLifecycle
 
   static async start(configuration: Configuration, nest: NestParts): Promise<AuthLifecycle> {
     const users = directoryOf(configuration, nest);
-    const lifecycle = new AuthLifecycle(await openServices(configuration, users), nest, users);
+    const providers: Providers = { get: (token) => nest.moduleRef.get(token, { strict: false }) };
+    const core = await openServices(configuration, users, providers);
+    const lifecycle = new AuthLifecycle(core, nest, users);
     // Added directly, it comes before the app's own, which so win.
     nest.config.addGlobalFilter(new AuthErrorFilter(nest.adapterHost));
     await lifecycle.orShutDown(async () => {

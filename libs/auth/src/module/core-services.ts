@@ -1,5 +1,6 @@
 import { AuthError } from '../common/auth-error.js';
 import { SettingsError } from '../common/config/settings-reader.js';
+import type { Providers } from '../features/kit/feature.js';
 import { reportMetrics } from '../monitoring/metrics.js';
 import { openStore, type OpenStore } from '../stores/open-store.js';
 import type { Configuration } from './configuration.js';
@@ -32,10 +33,17 @@ export interface CoreServices
   close(): Promise<void>;
 }
 
+const NO_PROVIDERS: Providers = {
+  get() {
+    throw new Error('There is no Nest app to take a provider from.');
+  },
+};
+
 /** Resolves once all revocations are loaded, so nothing can be served without them. */
 export function openServices(
   configuration: Configuration,
   users?: DirectorySource,
+  providers = NO_PROVIDERS,
 ): Promise<CoreServices> {
   return open(configuration, users, async (core) => {
     await core.mirror.start();
@@ -43,7 +51,7 @@ export function openServices(
     if (core.recipe || core.ring.signing) await core.factors.checkNoneIsMissing();
     if (core.features.length === 0) return;
     await prepareRecords(core);
-    await core.openFeatures.open(core.features, featureKit(core));
+    await core.openFeatures.open(core.features, featureKit(core, providers));
   });
 }
 

@@ -3,7 +3,7 @@ import { type RefusalRecorder, tokenDigest } from '../common/audit/refusal-recor
 import { AuthError, invalidRequest } from '../common/auth-error.js';
 import { NEVER } from '../common/clock.js';
 import { isSessionId, type IdInput, type Principal } from '../common/principal.js';
-import { limitedRefusal } from '../tokens/assurance.js';
+import { confinedRefusal, limitedRefusal } from '../tokens/assurance.js';
 import { tryDecodeJwt } from '../tokens/jwt/jwt.js';
 import type { KeyRing, PublicKeySet } from '../tokens/keys/key-ring.js';
 import type { Revoker } from '../tokens/revocation/revoker.js';
@@ -65,6 +65,8 @@ export class TokenService {
     try {
       const verified = await this.parts.verifier.verify(accessToken);
       if (verified.proof?.limited) throw limitedRefusal(verified);
+      const refusal = confinedRefusal(verified);
+      if (refusal) throw refusal;
       return principalOf(verified);
     } catch (error) {
       const token = typeof accessToken === 'string' ? accessToken : undefined;

@@ -43,3 +43,16 @@ export function ownerRefusal({ kind, proof }: VerifiedToken): AuthError | undefi
     detail: `${kind ? `a credential of the kind ${kind}` : 'an impersonation'} cannot do this`,
   });
 }
+
+/** An API key for one organization passes only where `@Member` will see that it stays there. */
+export function confinedRefusal(
+  token: VerifiedToken | undefined,
+  place?: { readonly isForMembers: boolean },
+): AuthError | undefined {
+  if (!token?.keyLimits?.organization || place?.isForMembers) return undefined;
+  return new AuthError('forbidden', {
+    message: 'This API key works only on the routes of its organization.',
+    reason: 'key_confined',
+    subject: token.principal.id,
+  });
+}

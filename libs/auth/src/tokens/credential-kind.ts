@@ -5,7 +5,7 @@ import type { Claims } from '../common/principal.js';
 import type { MaybePromise } from '../common/values.js';
 import { mapPrincipal } from './jwt/claim-mapping.js';
 import { userKey } from './revocation/revocation.store.js';
-import { apiKeyKey, KEY_KIND } from './revocation/user-keys.js';
+import { apiKeyKey, KEY_KIND, type KeyData } from './revocation/user-keys.js';
 import { SESSION_MAPPING } from './token-reader.js';
 import type { VerifiedToken } from './verified-token.js';
 
@@ -29,7 +29,7 @@ export function keyCaller(
   id: string,
   owner: string,
   claims: Claims,
-  expiresAt: number,
+  { expiresAt, organization, isNarrowed, permissions }: KeyData,
 ): VerifiedToken {
   return {
     principal: mapPrincipal(claims, SESSION_MAPPING),
@@ -41,6 +41,7 @@ export function keyCaller(
     proof: undefined,
     kind: KEY_KIND,
     keyId: id,
+    keyLimits: { organization, permissions: isNarrowed ? permissions : undefined },
     key: undefined,
     issuer: undefined,
     clearAt: -1,

@@ -4,6 +4,14 @@ import type { OutsideIssuer } from './issuers/outside-issuer.js';
 import type { Lifetime } from './jwt/claim-rules.js';
 import type { Proof } from './jwt/proof.js';
 import type { VerificationKey } from './keys/algorithms.js';
+import type { KeyData } from './revocation/user-keys.js';
+
+export interface KeyLimits {
+  /** The one organization that it is for. */
+  readonly organization: KeyData['organization'];
+  /** Unset for a key that was made with all of its owner's rights. */
+  readonly permissions: readonly string[] | undefined;
+}
 
 /** A token whose signature and fixed claims have passed. Its time and revocation are still open. */
 export interface VerifiedToken {
@@ -20,6 +28,8 @@ export interface VerifiedToken {
   readonly kind: string | undefined;
   /** Names such a credential in audit events. */
   readonly keyId?: string;
+  /** What an API key may do in organizations. */
+  readonly keyLimits?: KeyLimits;
   readonly key: VerificationKey | undefined;
   readonly issuer: OutsideIssuer | undefined;
   /** Its key came from the app's `secretOrKeyProvider`, which is asked for every request. */

@@ -4,7 +4,7 @@ export interface StoredRecord {
   kind: string;
   /** Up to 512 characters, none of them a control character. */
   id: string;
-  /** A user's id, or `''` for a record that is never listed. It does not change. */
+  /** A user's id, other text without a NUL, or `''` for a record that is never listed. It does not change. */
   owner: string;
   /** New at every write. */
   version: string;
@@ -18,6 +18,16 @@ export interface RecordPage {
   records: StoredRecord[];
   /** The cursor of the next page, unless this is the last. */
   next?: string;
+}
+
+/** One part of a `commit`. It has `expected`, `next` or both. */
+export interface RecordChange {
+  kind: string;
+  id: string;
+  /** The version that must be stored. Without it, no record of that name may expire after `now`. */
+  expected?: string;
+  /** Without it, the record is deleted. */
+  next?: StoredRecord;
 }
 
 /** Reads may give records that have expired. `recordContract` in `nest-gatehouse/testing` checks one. */
@@ -40,4 +50,14 @@ export interface RecordStore {
   scan(cursor: string | undefined, limit: number): Promise<RecordPage>;
   /** Deletes one bounded batch of what expired before `time`, and returns how many. */
   prune(time: number): Promise<number>;
+  /**
+   * Makes all of the changes in one atomic act. False, with nothing changed, if any record is not as
+   * expected. Each names another record. `organizations()` needs this method and the next.
+   */
+  commit?(changes: RecordChange[], now: number): Promise<boolean>;
+  /**
+   * The first `limit` of an owner's records of exactly this kind whose ids come after `after`, which is
+   * `''` at first. Any fixed order of ids will do. The cost must not grow with the number of records.
+   */
+  listAfter?(owner: string, kind: string, after: string, limit: number): Promise<StoredRecord[]>;
 }

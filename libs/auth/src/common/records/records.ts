@@ -5,7 +5,7 @@ import { NEVER } from '../clock.js';
 import { randomText } from '../digest.js';
 import { MAX_ID_LENGTH } from '../principal.js';
 import type { StoreMonitor } from '../store-monitor.js';
-import type { RecordStore, StoredRecord } from './record.store.js';
+import type { RecordChange, RecordStore, StoredRecord } from './record.store.js';
 
 export interface Entry<Data extends object = Record<string, unknown>> extends Omit<
   StoredRecord,
@@ -31,6 +31,17 @@ export type Changes<Data extends object> = Partial<
 
 /** The owner for records that belong to no user. It is too long to be a user's id. */
 export const ownerOfShared = (name: string): string => name.padEnd(MAX_ID_LENGTH + 1, '.');
+
+export interface Page<Item> {
+  items: Item[];
+  /** The cursor of the next page, unless this is the last. */
+  next?: string;
+}
+
+export interface PageQuery {
+  cursor?: string;
+  limit: number;
+}
 
 const PAGE = 500;
 const MAX_WRITES = 20;
@@ -64,6 +75,31 @@ export class Records {
   async list<Data extends object>(owner: string, kindPrefix: string): Promise<Entry<Data>[]> {
     const found = await this.call((store) => store.list(owner, kindPrefix));
     return found.flatMap((record) => this.live<Data>(record) ?? []);
+  }
+
+  /** Whether the store has what `page` and `commit` need. */
+  get canCommit(): boolean {
+    return this.store?.commit !== undefined && this.store.listAfter !== undefined;
+  }
+
+  /** Expired records are left out, so a page that is not the last can be short. */
+  async page<Data extends object>(
+    owner: string,
+    kind: string,
+    { cursor = '', limit }: PageQuery,
+  ): Promise<Page<Entry<Data>>> {
+    const after = Buffer.from(cursor, 'base64url').toString();
+    const found = await this.call((store) => store.listAfter(owner, kind, after, limit + 1));
+    const last = found.length > limit ? found[limit - 1] : undefined;
+    return {
+      items: found.slice(0, limit).flatMap((record) => this.live<Data>(record) ?? []),
+      next: last && Buffer.from(last.id).toString('base64url'),
+    };
+  }
+
+  /** All or nothing. `Draft` makes the list. */
+  commit(changes: RecordChange[]): Promise<boolean> {
+    return this.call((store) => store.commit(changes, this.monitor.now()));
   }
 
   /** Undefined if the name is taken. */
@@ -206,8 +242,8 @@ export class Records {
     return entry.secret === undefined ? undefined : unseal(entry.secret, placeOf(entry), keys);
   }
 
-  private call<T>(work: (store: RecordStore) => Promise<T>): Promise<T> {
-    return this.monitor.call(() => work(this.store as RecordStore));
+  private call<T>(work: (store: Required<RecordStore>) => Promise<T>): Promise<T> {
+    return this.monitor.call(() => work(this.store as Required<RecordStore>));
   }
 }
 

@@ -1,7 +1,7 @@
 import { Delete, Get, Param, Post, Put, Req, type Type } from '@nestjs/common';
 import type { Account, RoleInput } from '../kit/data.js';
 import { invalidRequest } from '../kit/helpers.js';
-import { KEY_FIELDS } from '../kit/key-listing.js';
+import { keySchema } from '../kit/key-listing.js';
 import {
   callerOf,
   type ErrorStatus,
@@ -78,7 +78,7 @@ export function adminController(role: string): Type<object> {
         user,
         sessions: listOf(session),
         factors: listOf(text),
-        keys: listOf(object(KEY_FIELDS)),
+        keys: listOf(keySchema()),
       }),
       errors: [403, 404, 503],
     })

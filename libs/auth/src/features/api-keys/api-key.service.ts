@@ -9,15 +9,13 @@ import {
   type KnownUser,
   type NewEntry,
   type RequestInfo,
-  type Rights,
-  scopesIn,
   type VerifiedToken,
 } from '../kit/data.js';
-import { AuthError, DAY, digest, NEVER, quote, shortDigest } from '../kit/helpers.js';
+import { AuthError, DAY, digest, NEVER, shortDigest } from '../kit/helpers.js';
 import { type ApiKeyInfo, keyInfo } from '../kit/key-listing.js';
-import { hintOf, newKey } from './key-format.js';
+import { hintOf, newKey, storedDigest } from './key-format.js';
 import { type ApiKeyRequest, type CheckedRequest, checkedRequest } from './key-request.js';
-import { rightClaimsIn } from './key-token.js';
+import { keyRights } from './key-rights.js';
 import type { Seals } from './seals.js';
 
 export interface CreatedApiKey extends ApiKeyInfo {
@@ -61,7 +59,7 @@ export class ApiKeyService {
       await records.take(KEY_KIND, entry.id);
       throw new AuthError('not_found', { message: 'There is no such user, or they are disabled.' });
     };
-    return this.add(user, grantOf(user), wanted, insert, info);
+    return this.add(user, undefined, wanted, insert, info);
   }
 
   /** For the user in person. The key gets nothing that either the token or the directory denies. @internal */
@@ -70,12 +68,11 @@ export class ApiKeyService {
     request: ApiKeyRequest,
     info: RequestInfo,
   ): Promise<CreatedApiKey> {
-    const { credentials, requests, access } = this.parts;
+    const { credentials, requests } = this.parts;
     return requests.attempt('api-key', info, async () => {
       const wanted = checkedRequest(request, this.limits.maxLifetime);
       const { user, sessionId } = await credentials.owner(caller);
-      const held = access.shared(grantOf(user), caller.principal);
-      return this.add(user, held, wanted, (entry) => credentials.add(sessionId, entry), info);
+      return this.add(user, caller, wanted, (entry) => credentials.add(sessionId, entry), info);
     });
   }
 
@@ -93,35 +90,25 @@ export class ApiKeyService {
 
   private async add(
     user: KnownUser,
-    held: Rights,
-    { name, permissions, lifetime }: CheckedRequest,
+    caller: VerifiedToken | undefined,
+    wanted: CheckedRequest,
     insert: (entry: NewEntry<KeyData>) => Promise<Entry<KeyData> | undefined>,
     info: RequestInfo | undefined,
   ): Promise<CreatedApiKey> {
     const { records, access, requests } = this.parts;
-    const { id: owner, tenant, claims } = grantOf(user);
-    const rights = permissions ? { roles: [], permissions } : held;
-    const [lacked] = access.lacked(rights, held);
-    if (lacked !== undefined)
-      throw new AuthError('forbidden', {
-        message: `A key cannot have ${quote(lacked)}, since its owner does not.`,
-        reason: 'permission_missing',
-        subject: owner,
-      });
+    const { id: owner, tenant } = grantOf(user);
+    const { name, lifetime } = wanted;
+    const rights = await keyRights(access, user, caller, wanted);
     await this.makeRoom(owner);
 
     const key = newKey(await this.seals.forNewKey());
     const createdAt = records.now();
     const data = {
       name,
-      digest: digest(key),
+      digest: storedDigest(digest(key), rights.organization !== undefined),
       hint: hintOf(key),
-      roles: [...rights.roles],
-      permissions: [...rights.permissions],
-      scopes: permissions ? [] : scopesIn(claims),
-      claims: permissions ? {} : rightClaimsIn(claims),
+      ...rights,
       tenant,
-      isNarrowed: permissions !== undefined,
       createdAt,
       expiresAt: Math.min(createdAt + lifetime, NEVER),
     };
@@ -140,6 +127,7 @@ export class ApiKeyService {
         type: 'api_key.created',
         subject: owner,
         keyId: entry.id,
+        organizationId: wanted.organization,
         roles: data.roles.join(' '),
         permissions: data.permissions.join(' '),
         expires: shown.expiresAt ?? 'never',

@@ -1,7 +1,7 @@
 import { Delete, Get, Param, Post, Req } from '@nestjs/common';
 import type { VerifiedToken } from '../kit/data.js';
 import { invalidRequest, quote } from '../kit/helpers.js';
-import { type ApiKeyInfo, KEY_FIELDS } from '../kit/key-listing.js';
+import { type ApiKeyInfo, keySchema } from '../kit/key-listing.js';
 import {
   Authenticated,
   Caller,
@@ -18,7 +18,8 @@ import { ApiKeyService, type CreatedApiKey } from './api-key.service.js';
 import { MAX_NAME_LENGTH, MAX_PERMISSIONS } from './key-request.js';
 
 /** A limit under a wrong name would, if ignored, give a wider key than was asked for. */
-const NEAR_MISS = /^(?!(permissions|expires_in)$)(permission|scope|role|expir|ttl)/i;
+const NEAR_MISS =
+  /^(?!(permissions|expires_in|organization)$)(permission|scope|role|expir|ttl|org(ani[sz]ation)?[_-]?id$|org$|organi[sz]ation$)/i;
 
 @Authenticated()
 @OwnerOnly()
@@ -35,18 +36,26 @@ export class ApiKeysController {
       {
         permissions: { type: 'array', items: SCHEMAS.text, maxItems: MAX_PERMISSIONS },
         expires_in: { oneOf: [{ type: 'integer', minimum: 1 }, SCHEMAS.text] },
+        organization: SCHEMAS.text,
       },
     ),
-    answer: object({ ...KEY_FIELDS, key: SCHEMAS.text }),
-    errors: [400, 403, 429, 503],
+    answer: keySchema({ key: SCHEMAS.text }),
+    errors: [400, 403, 404, 429, 503],
   })
   create(@Caller() caller: VerifiedToken, @Req() request: HttpRequest): Promise<CreatedApiKey> {
-    const fields = fieldsOf<'name' | 'permissions' | 'expires_in'>(request);
+    const fields = fieldsOf<'name' | 'permissions' | 'expires_in' | 'organization'>(request);
     const stray = Object.keys(fields).find((name) => NEAR_MISS.test(name));
     if (stray !== undefined)
-      throw invalidRequest(`A key is limited by permissions and expires_in, not ${quote(stray)}.`);
-    const { name, permissions, expires_in: expiresIn } = fields;
-    const wanted = { name, permissions: permissions as unknown as string[], expiresIn };
+      throw invalidRequest(
+        `A key is limited by permissions, expires_in and organization, not ${quote(stray)}.`,
+      );
+    const { name, permissions, expires_in: expiresIn, organization } = fields;
+    const wanted = {
+      name,
+      permissions: permissions as unknown as string[],
+      expiresIn,
+      organization,
+    };
     return this.keys.createAs(caller, wanted, requestInfo(request));
   }
 
@@ -54,7 +63,7 @@ export class ApiKeysController {
   @Operation({
     summary: "List the caller's API keys",
     status: 200,
-    answer: { type: 'array', items: object(KEY_FIELDS) },
+    answer: { type: 'array', items: keySchema() },
     errors: [403, 503],
   })
   list(@Caller() caller: VerifiedToken): Promise<ApiKeyInfo[]> {

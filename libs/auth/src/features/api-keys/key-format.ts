@@ -28,3 +28,7 @@ export function bearsSeal(key: string, seal: string): boolean {
 }
 
 export const hintOf = (key: string): string => key.slice(0, PREFIX.length + 4);
+
+/** 0.2.0 would ignore a key's organization, so it must find that the digest of such a key does not match. */
+export const storedDigest = (ofKey: string, isConfined: boolean): string =>
+  isConfined ? `confined ${ofKey}` : ofKey;

@@ -1,3 +1,4 @@
+import { type IdInput, toUserId } from '../kit/data.js';
 import {
   type Duration,
   durationInWords,
@@ -12,6 +13,8 @@ export interface ApiKeyRequest {
   permissions?: readonly string[] | null;
   /** Seconds, or a duration such as `'90d'`. Default: `maxLifetime`, or never. */
   expiresIn?: Duration | null;
+  /** Limits the key to this organization's `@Member` routes. `permissions` are then those of its roles. */
+  organization?: IdInput | null;
 }
 
 export const MAX_NAME_LENGTH = 100;
@@ -22,6 +25,7 @@ export interface CheckedRequest {
   name: string;
   permissions: string[] | undefined;
   lifetime: number;
+  organization: string | undefined;
 }
 
 const isText = (value: unknown, longest: number): value is string =>
@@ -39,7 +43,14 @@ export function checkedRequest(request: ApiKeyRequest, maxLifetime: number): Che
     name: request.name.trim(),
     permissions: checkedPermissions(request.permissions ?? undefined),
     lifetime: checkedLifetime(request.expiresIn ?? undefined, maxLifetime),
+    organization: checkedOrganization(request.organization ?? undefined),
   };
+}
+
+function checkedOrganization(value: unknown): string | undefined {
+  const id = toUserId(value);
+  if (id !== undefined || value === undefined) return id;
+  throw invalidRequest("The organization must be an organization's id.");
 }
 
 function checkedPermissions(list: unknown): string[] | undefined {

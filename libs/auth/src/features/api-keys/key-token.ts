@@ -51,5 +51,5 @@ export function keyToken(
     token_use: 'api_key',
     jti: id,
   };
-  return keyCaller(id, owner.id, claims, data.expiresAt);
+  return keyCaller(id, owner.id, claims, data);
 }

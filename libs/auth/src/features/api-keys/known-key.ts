@@ -10,6 +10,7 @@ import {
   unavailable,
   YEAR,
 } from '../kit/helpers.js';
+import { storedDigest } from './key-format.js';
 import { keyToken } from './key-token.js';
 
 export type KeyParts = Pick<Kit, 'app' | 'requests' | 'records' | 'users' | 'access'>;
@@ -141,7 +142,8 @@ export class KnownKey {
       refusal,
     });
     const entry = await records.get<KeyData>(KEY_KIND, this.id);
-    if (!entry || !sameDigest(this.digest, entry.data.digest))
+    const expected = storedDigest(this.digest, entry?.data.organization !== undefined);
+    if (!entry || !sameDigest(expected, entry.data.digest))
       return refused({ code: 'token_invalid', reason: 'api_key_unknown' });
     const { owner: subject, data } = entry;
     if (at >= data.expiresAt)

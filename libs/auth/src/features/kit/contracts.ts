@@ -12,18 +12,23 @@ import type {
   KeyData,
   KnownUser,
   Login,
+  MemberRules,
   Newcomer,
   NewEntry,
   Owner,
+  Page,
+  PageQuery,
   RequestInfo,
   Rights,
+  Roster,
+  RosterWrites,
   SessionInfo,
   SignedToken,
   VerifiedToken,
   Way,
 } from './data.js';
-import type { FeatureLimits } from './feature.js';
-import type { Clock, OnFailure } from './helpers.js';
+import type { FeatureLimits, Providers } from './feature.js';
+import type { AuthError, Clock, OnFailure } from './helpers.js';
 
 /** Each class of a feature asks for the roles that it needs, with `Pick`. */
 export interface Kit {
@@ -34,6 +39,9 @@ export interface Kit {
   readonly logins: Logins;
   readonly credentials: Credentials;
   readonly access: Access;
+  readonly signals: Signals;
+  readonly rosters: Rosters;
+  readonly providers: Providers;
 }
 
 /** How the app is set up. */
@@ -53,6 +61,8 @@ export interface App {
   pathOf(name: string): string;
   readonly allowsSignUp: boolean;
   readonly canSendMail: boolean;
+  /** Whether some feature offers one. */
+  readonly hasSecondFactor: boolean;
   readonly defaultRoles: readonly string[];
   /** Those that the `roles` option defines. */
   readonly roleNames: readonly string[];
@@ -98,6 +108,12 @@ export interface Records {
   now(): number;
   get<Data extends object>(kind: string, id: string): Promise<Entry<Data> | undefined>;
   list<Data extends object>(owner: string, kindPrefix: string): Promise<Entry<Data>[]>;
+  /** Of exactly this kind. Only on a store for which `rosters.open` gives something. */
+  page<Data extends object>(
+    owner: string,
+    kind: string,
+    query: PageQuery,
+  ): Promise<Page<Entry<Data>>>;
   /** Undefined if the name is taken. */
   insert<Data extends object>(entry: NewEntry<Data>): Promise<Entry<Data> | undefined>;
   /** Undefined if the record has changed or gone since `old` was read. */
@@ -138,6 +154,18 @@ export interface Users {
     way: string,
     info?: RequestInfo,
   ): Promise<KnownUser | undefined>;
+  /** Signs a user up with a password, as `register` does, but starts no session and sends no mail. */
+  signUp(
+    email: string,
+    password: string,
+    newcomer: {
+      name?: string;
+      emailVerified: boolean;
+      way: string;
+      fields: Record<string, unknown>;
+    },
+    info?: RequestInfo,
+  ): Promise<KnownUser>;
   /** For a user who is known to hold both the account and its address. */
   verifyEmail(id: string, provider: string, info: RequestInfo): Promise<void>;
   /** For someone who has shown only the address. If that was unverified, all other credentials are removed. */
@@ -235,6 +263,8 @@ export interface Access {
   lacked(wanted: Rights, holder: Rights): string[];
   /** What both have. Of a role and one that inherits it, that is the lesser. */
   shared(a: Rights, b: Rights): { roles: string[]; permissions: string[] };
+  /** What another feature provides for `@Member`. Ask once the app has started. */
+  memberRules(): MemberRules | undefined;
   sessionsOf(userId: string): Promise<SessionInfo[]>;
   /** False if the user has no such session. */
   endSession(userId: string, id: string, reason: string, info: RequestInfo): Promise<boolean>;
@@ -247,10 +277,30 @@ export interface Access {
   readonly revocations: {
     isCurrent(now: number): boolean;
     catchUp(): Promise<unknown>;
+    /** Ask after `catchUp`: the 503 to give if the copy is still too old to trust. */
+    outage(now: number): AuthError | undefined;
     /** Changes with every revocation. */
     version(): number;
     /** Changes whenever this user's rights do. */
     versionOf(userId: string): number | undefined;
     hasKey(id: string): boolean;
   };
+}
+
+/** News of changes, which reaches every instance as fast as a logout. Only `announce` asks the store. */
+export interface Signals {
+  /** Gives a function that tells when there was last news of `name`, or 0. News lasts two days. */
+  watch(name: string): () => number;
+  /** If the store fails, this rejects and goes on trying. */
+  announce(news: readonly string[]): Promise<void>;
+  /** When the fact of this name was last set, or 0. A `RosterChange` sets facts. */
+  timeOf(name: string): number;
+  /** When the store was last found to have lost data. */
+  lostAt(): number;
+}
+
+/** Organizations and their members, which the core keeps so that no path can take their last owner. */
+export interface Rosters {
+  /** Undefined if the store's records lack `commit` or `listAfter`. */
+  open(roleNames: readonly string[]): { roster: Roster; writes: RosterWrites } | undefined;
 }

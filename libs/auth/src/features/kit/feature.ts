@@ -2,7 +2,7 @@ import type { Type } from '@nestjs/common';
 import type { Duration } from '../../common/config/duration.js';
 import { isRecord, quote } from '../../common/values.js';
 import type { App, Kit } from './contracts.js';
-import type { CredentialKind, KnownUser, Mailer, Withdraw } from './data.js';
+import type { CredentialKind, KnownUser, Mailer, MemberRules, Withdraw } from './data.js';
 
 /** A value for the `features` option, made by a function such as `totp()`. */
 export interface AuthFeature {
@@ -43,12 +43,20 @@ export interface Contribution {
   readonly countWays?: (user: KnownUser) => Promise<number>;
   /** A bearer credential that guards accept beside JWTs. */
   readonly credential?: CredentialKind;
+  /** Decides on `@Member`. */
+  readonly memberRules?: MemberRules;
   /** Before a user is deleted, disabled or left with `keptRoles`. It rejects if the app cannot do without them. */
   readonly checkRemoval?: (
     userId: string,
     keptRoles?: readonly string[],
   ) => Promise<Withdraw | undefined>;
   close?(): Promise<void>;
+}
+
+/** The app's providers, for a hook that is written where nothing can be injected. */
+export interface Providers {
+  /** Finds a singleton in any module, as `app.get()` does. */
+  get<Instance>(token: (abstract new (...args: never[]) => Instance) | string | symbol): Instance;
 }
 
 /** Reads settings by name, and collects what is wrong with them or with an option. */

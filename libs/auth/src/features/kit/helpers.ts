@@ -20,6 +20,7 @@ export { parseTypedCode } from '../../common/typed-code.js';
 export { type OnFailure, undoing } from '../../common/undo.js';
 export { isLoopback, isProtected, parseUrl } from '../../common/urls.js';
 export {
+  andThen,
   isRecord,
   type MaybePromise,
   messageOf,

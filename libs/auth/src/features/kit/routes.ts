@@ -10,10 +10,13 @@ export { Caller } from '../../guards/current-user.decorator.js';
 export {
   Authenticated,
   Enrolment,
+  Member,
+  type MemberOptions,
   OwnerOnly,
   Public,
   Roles,
 } from '../../guards/rules/decorators.js';
+export { CurrentMember } from '../../guards/rules/members.js';
 export { safeReturnPath } from '../../transports/http/login-redirect.js';
 export { writeHeader } from '../../transports/http/messages.js';
 export { requestInfo } from '../../transports/http/request-info.js';

@@ -5,7 +5,7 @@ import type { Method, Replacements } from '../../common/replace-method.js';
 import { andThen, isPromise, isRecord, type MaybePromise } from '../../common/values.js';
 import type { Warnings } from '../../common/warnings.js';
 import type { TokenSigner } from '../../sessions/token-signer.js';
-import { limitedRefusal } from '../../tokens/assurance.js';
+import { confinedRefusal, limitedRefusal } from '../../tokens/assurance.js';
 import type { KeyRing } from '../../tokens/keys/key-ring.js';
 import type { TokenVerifier } from '../../tokens/token-verifier.js';
 import { principalOf, type VerifiedToken } from '../../tokens/verified-token.js';
@@ -127,6 +127,8 @@ export class CheckedJwtServices {
   private admit({ canWait, visit }: Asked, token: VerifiedToken): MaybePromise<unknown> {
     const { verifier, warnings } = this.parts;
     if (token.proof?.limited && !visit?.takesLimited()) throw limitedRefusal(token);
+    const confined = confinedRefusal(token, visit?.call);
+    if (confined) throw confined;
     if (canWait) return verifier.admit(token);
     // The end of the visit waits for whatever is still open.
     const refusal = visit ? verifier.recheck(token) : verifier.refusalNow(token);

@@ -8,7 +8,9 @@ import { NEVER, SECOND } from '../../common/clock.js';
 import { type Duration, parseDuration } from '../../common/config/duration.js';
 import { Mark } from '../../common/marks.js';
 import { type RoleInput, toRoleName } from '../../common/principal.js';
+import { isRecord, toArray } from '../../common/values.js';
 import { invocationOf } from '../execution-context.js';
+import type { MemberRule } from './members.js';
 import type { PolicyClass, PolicyOptions } from './policy.js';
 import { ENROLMENT, refusesAnyone, type Rule, RULE_MARK } from './rule.js';
 
@@ -68,6 +70,30 @@ export function Scopes(...allOf: string[]): RuleDecorator {
 /** The caller's tenant must equal this route parameter, GraphQL argument or message field. */
 export function SameTenant(param = 'tenantId'): RuleDecorator {
   return declare({ tenantParams: requiredNames('@SameTenant', [param]) });
+}
+
+/** What `@Member` asks besides membership. With both, both must hold. */
+export interface MemberOptions {
+  /** A role in the organization, directly or by inheritance. Of a list, any will do. */
+  role?: string | readonly string[];
+  /** Held through the role in the organization, exactly or by a wildcard. */
+  permission?: string;
+}
+
+/**
+ * The caller must be a member of the organization whose id is in this route parameter, GraphQL
+ * argument or message field. A path such as `input.orgId` reaches into an object.
+ */
+export function Member(param: string, options: MemberOptions = {}): RuleDecorator {
+  if (!isRecord(options) || Object.keys(options).some((name) => !/^(role|permission)$/.test(name)))
+    throw new TypeError(
+      "@Member takes { role } or { permission }, as in @Member('orgId', { role: 'admin' }).",
+    );
+  const rule: MemberRule = { param: requiredNames('@Member', [param])[0] as string };
+  if ('role' in options) rule.roles = requiredNames("@Member's role", toArray(options.role));
+  if ('permission' in options)
+    [rule.permission] = requiredNames("@Member's permission", [options.permission]);
+  return declare({ members: [rule] });
 }
 
 function checkedAge(what: string, maxAge: Duration): number {

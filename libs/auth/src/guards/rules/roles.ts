@@ -23,9 +23,9 @@ export class RoleGraph {
   private readonly lineage = new Map<string, Set<string>>();
   private readonly definitions: Map<string, RoleOptions[RoleInput]>;
 
-  constructor(options: RoleOptions, reader: SettingsReader) {
+  constructor(options: RoleOptions, reader: Pick<SettingsReader, 'attempt'>, option = 'roles') {
     this.definitions = new Map(Object.entries(options));
-    reader.attempt('roles', () =>
+    reader.attempt(option, () =>
       [...this.definitions.keys()].map((name) => this.resolve(name, [])),
     );
   }

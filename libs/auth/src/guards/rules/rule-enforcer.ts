@@ -4,11 +4,19 @@ import { AuthError } from '../../common/auth-error.js';
 import type { Clock } from '../../common/clock.js';
 import { HandlerMap } from '../../common/handler-map.js';
 import { type Principal, toUserId } from '../../common/principal.js';
-import { andThen, type MaybePromise, quote } from '../../common/values.js';
+import { andThen, isPromise, type MaybePromise, quote } from '../../common/values.js';
 import type { VerifiedToken } from '../../tokens/verified-token.js';
 import type { Call, CallSource } from '../call.js';
-import { inputOf, invocationOf } from '../execution-context.js';
+import { inputOf, invocationOf, isNestedField } from '../execution-context.js';
 import { loadedResources } from './decorators.js';
+import {
+  type CompiledMemberRule,
+  compileMemberRule,
+  type MemberRules,
+  type MetRule,
+  metRules,
+  organizationIdIn,
+} from './members.js';
 import type { Policies } from './policies.js';
 import {
   type Assurance,
@@ -25,6 +33,7 @@ export interface CompiledRule {
   readonly assurance: Assurance | undefined;
   readonly isEnrolment: boolean;
   readonly tenantParams: Rule['tenantParams'];
+  readonly members: readonly CompiledMemberRule[] | undefined;
   readonly policies: Rule['policies'];
 }
 
@@ -32,6 +41,7 @@ export interface EnforcerParts {
   calls: CallSource;
   roles: RoleGraph;
   policies: Policies;
+  memberRules: MemberRules | undefined;
   refusals: RefusalRecorder;
   clock: Clock;
 }
@@ -64,6 +74,8 @@ export class RuleEnforcer {
     const access = rule.access ?? fallback ?? this.app.defaultAccess;
     // On a public route too: the call is how the stock AuthGuard('jwt') finds this app.
     const call = this.parts.calls.callFor(context);
+    if (call && rule.members) call.hasMemberRule = true;
+    else if (call && !isNestedField(context)) call.hasOtherRule = true;
     if (access === 'public') return true;
     if (!call) throw this.unsupported(context);
     if (this.app.leavesUser) call.leaveUser(fallback === undefined);
@@ -92,6 +104,7 @@ export class RuleEnforcer {
       assurance: compileAssurance(rule, this.parts.clock),
       isEnrolment,
       tenantParams: rule.tenantParams,
+      members: rule.members?.map((one) => compileMemberRule(one, this.parts.memberRules)),
       policies: rule.policies,
     };
   }
@@ -108,6 +121,37 @@ export class RuleEnforcer {
         (rule.tenantParams && tenantRefusal(context, principal, rule.tenantParams)) ??
         rule.assurance?.(call.verified as VerifiedToken));
     if (refusal) throw call.authenticator.refuse(call, refusal);
+    return rule.members
+      ? this.checkMembers(context, call, rule, [])
+      : this.conclude(context, call, rule);
+  }
+
+  /** Checks the rule after those that are `met`, and goes on from there. */
+  private checkMembers(
+    context: ExecutionContext,
+    call: Call,
+    compiled: CompiledRule,
+    met: MetRule[],
+  ): MaybePromise<true> {
+    const rule = compiled.members?.[met.length];
+    if (!rule) {
+      metRules.set(invocationOf(context) ?? context, { call, met });
+      return this.conclude(context, call, compiled);
+    }
+    const { id } = call.principal as Principal;
+    const found = rule.test(id, organizationIdIn(context, rule), call.verified);
+    const judge = (member: Awaited<typeof found>): MaybePromise<true> => {
+      if (member instanceof AuthError) throw call.authenticator.refuse(call, member);
+      met.push({ rule, member });
+      return this.checkMembers(context, call, compiled, met);
+    };
+    if (!isPromise(found)) return judge(found);
+    return found.then(judge, (error: unknown) => {
+      throw error instanceof AuthError ? call.authenticator.refuse(call, error) : error;
+    });
+  }
+
+  private conclude(context: ExecutionContext, call: Call, rule: CompiledRule): MaybePromise<true> {
     if (rule.policies) return this.applyPolicies(context, call, rule.policies);
     call.admitted = context;
     return true;

@@ -1,4 +1,5 @@
 import { marksOf, methodMarks, prototypesOf } from '../../common/marks.js';
+import type { MemberRule } from './members.js';
 import type { PolicyRule } from './policy.js';
 
 /** Each mark under this key is the `Rule` of one decorator. */
@@ -20,6 +21,7 @@ export interface Rule {
   permissions?: string[];
   scopes?: string[];
   tenantParams?: string[];
+  members?: MemberRule[];
   policies?: PolicyRule[];
   /** Ages in milliseconds. */
   recentLogin?: number[];
@@ -32,6 +34,7 @@ const OF_PRINCIPAL = [
   'permissions',
   'scopes',
   'tenantParams',
+  'members',
   'recentLogin',
   'secondFactor',
   'ownerOnly',
@@ -71,6 +74,14 @@ function override(outer: Rule, marks: readonly Rule[]): Rule {
   const inner = sum(marks);
   if (!inner) return outer;
   const rule = inner.access ? { ...inner } : { ...outer, ...inner };
+  // A rule about one organization says nothing of another.
+  if (!inner.access && inner.members && outer.members) {
+    const named = inner.members.map(({ param }) => param);
+    rule.members = [
+      ...outer.members.filter(({ param }) => !named.includes(param)),
+      ...inner.members,
+    ];
+  }
   if (needsPrincipal(rule)) rule.access = 'required';
   // A policy may let anonymous callers in, but only where the handler's own rule invites them.
   else if (inner.policies)

@@ -1,16 +1,18 @@
 import type { ModulesContainer } from '@nestjs/core';
 import { nameHandler } from '../../common/marks.js';
 import type { LiveConnections } from '../../guards/live-connections.js';
+import { declaredRule } from '../../guards/rules/rule.js';
 import type { TransportErrors } from '../../transports/transport-errors.js';
 import type { Defaults } from './effective-rule.js';
 import { askForServer } from './gateways.js';
 import type { HandlerAudit } from './handler-audit.js';
-import { gatewaysOf, metadata, type NestModule, scanHandlers } from './handlers.js';
+import { gatewaysOf, type Handler, metadata, type NestModule, scanHandlers } from './handlers.js';
 import {
   BoundAuditInterceptor,
   EventStreamInterceptor,
   MessageErrorInterceptor,
 } from './interceptors.js';
+import { MemberStreamInterceptor } from './member-streams.js';
 import { describeRule } from './openapi-rules.js';
 
 export interface Bindable {
@@ -34,6 +36,12 @@ export function bind(
     module.addInjectable({ provide: type, useValue: enhancer }, kind);
 }
 
+function mayStream({ method, callback }: Handler): boolean {
+  return (
+    method === 'message' || method === 'Subscription' || Boolean(metadata('__sse__', callback))
+  );
+}
+
 /**
  * Binds interceptors to just the handlers that need them. It has to run while providers are being
  * made: a hybrid app's microservice reads its handlers before any lifecycle hook.
@@ -49,6 +57,8 @@ export async function bindHandlers(
       bind('interceptor', new BoundAuditInterceptor(handlerAudit), callback, module);
     if (metadata('__sse__', callback))
       bind('interceptor', new EventStreamInterceptor(live), callback, module);
+    if (mayStream(handler) && declaredRule(handler.owner, callback).members)
+      bind('interceptor', new MemberStreamInterceptor(live), callback, module);
     if (transport === 'http') describeRule(handler, defaults);
     if (transport === 'ws' || transport === 'rpc')
       bind('interceptor', new MessageErrorInterceptor(errors), callback, module);

@@ -31,9 +31,9 @@ export function guardGateways(
       (instance as Record<string, object | null> | undefined)?.[SERVER_PROPERTY];
     if (!server) continue;
     const rule = declaredRule(metatype);
-    if (rule.policies || rule.tenantParams) {
+    if (rule.policies || rule.tenantParams || rule.members) {
       throw new SettingsError([
-        `${metatype.name}: a handshake has no message for @Authorize or @SameTenant to judge, so any caller could listen. Put them on the gateway's methods.`,
+        `${metatype.name}: a handshake has no message for @Member, @Authorize or @SameTenant to judge, so any caller could listen. Put them on the gateway's methods.`,
       ]);
     }
     // A recipe guard that decides for itself may take its token from a message, or do without one.

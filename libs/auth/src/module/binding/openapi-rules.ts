@@ -20,7 +20,7 @@ export function describeRule(handler: Handler, defaults: Defaults): void {
   if (rule.access !== 'public') {
     const statuses: ErrorStatus[] = [401];
     if (needsPrincipal(rule) || rule.policies?.some(({ hide }) => !hide)) statuses.push(403);
-    if (rule.policies) statuses.push(404);
+    if (rule.policies || rule.members) statuses.push(404);
     const ofClass = metadata<object>(SWAGGER.responses, owner) ?? {};
     // @nestjs/swagger adds the success answer only to a route that declares none.
     const success = {

@@ -1,4 +1,5 @@
 import { NEVER, SECOND } from '../../common/clock.js';
+import type { MemberRule } from '../../guards/rules/members.js';
 import type { Access } from '../../guards/rules/rule.js';
 import { type Defaults, effectiveRule } from './effective-rule.js';
 import { scanHandlers, type Transport } from './handlers.js';
@@ -19,6 +20,8 @@ export interface RouteRule {
   permissions?: string[];
   scopes?: string[];
   tenantParams?: string[];
+  /** One for each `@Member`. */
+  members?: MemberRule[];
   /** The age in seconds that `@RecentLogin` allows. */
   recentLogin?: number;
   /** Likewise for `@SecondFactor`, or true for any. */

@@ -3,6 +3,7 @@ import type { ModulesContainer } from '@nestjs/core';
 import { markedClasses, marksOf, prototypesOf } from '../../common/marks.js';
 import { quote } from '../../common/values.js';
 import type { Policies } from '../../guards/rules/policies.js';
+import type { EnforcerParts } from '../../guards/rules/rule-enforcer.js';
 import {
   declaredRule,
   hasRequirement,
@@ -14,6 +15,7 @@ import {
 import { accessByAll, type Defaults, effectiveRule } from './effective-rule.js';
 import { type MetadataKey, unreadRuleKey } from './foreign-rules.js';
 import { classesOf, guardsOn, type Handler, metadata, scanHandlers } from './handlers.js';
+import { memberProblems } from './member-checks.js';
 
 /** Whether every GraphQL endpoint of the app runs guards on field resolvers. */
 export function fieldGuardsRun(modules: ModulesContainer): boolean {
@@ -32,7 +34,7 @@ export function fieldGuardsRun(modules: ModulesContainer): boolean {
 /** Rules that would be ignored, or that could never let anyone in. */
 export function ruleProblems(
   defaults: Defaults,
-  policies: Policies,
+  { policies, memberRules }: Pick<EnforcerParts, 'policies' | 'memberRules'>,
   globalGuards: readonly object[],
   { recipe, ignoreMetadata }: { recipe: boolean; ignoreMetadata: readonly MetadataKey[] },
 ): string[] {
@@ -50,6 +52,7 @@ export function ruleProblems(
       [handler.owner, handler.callback].some((target) => metadata('nest-gatehouse:rule', target)) &&
         'its decorators come from an older copy of nest-gatehouse. Install one version only.',
       ...policyProblems(handler, policies),
+      ...memberProblems(handler, memberRules),
     ].flatMap((problem) => (problem ? [`${handler.owner.name}.${handler.name}: ${problem}`] : []));
   });
   const strays = classesOf(modules).flatMap(({ owner }) => strayRules(owner, handlers));

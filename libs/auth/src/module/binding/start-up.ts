@@ -132,7 +132,7 @@ export class StartUp implements AppRules {
 
   private check(): void {
     const { modules, config } = this.nest;
-    const { policies, recipe, guardsBefore, ignoreMetadata } = this.parts;
+    const { recipe, guardsBefore, ignoreMetadata } = this.parts;
     const globalGuards = globalGuardsOf(config);
     // As a global guard it means the same as defaultDeny, also where global guards do not reach.
     if (globalGuards.some(isOurGuard)) this.defaultAccess = 'required';
@@ -144,7 +144,7 @@ export class StartUp implements AppRules {
     const problems = [
       ...toArray(recipe ? undefined : appStrategy(modules)).map(rivalProblem),
       ...putFirst(config, guardsBefore),
-      ...ruleProblems(this.defaults, policies, globalGuards, {
+      ...ruleProblems(this.defaults, this.parts, globalGuards, {
         recipe: recipe !== undefined,
         ignoreMetadata,
       }),

@@ -1,13 +1,18 @@
 import { Impersonations } from '../../accounts/login/impersonations.js';
+import { RosterWrites } from '../../accounts/roster/roster-writes.js';
+import { Roster } from '../../accounts/roster/roster.js';
 import type { RoleInput } from '../../common/principal.js';
+import type { ThrottleName } from '../../common/throttling/throttle.js';
 import type {
   Access,
   Credentials,
   Kit,
   Logins,
   Requests,
+  Signals,
   Users,
 } from '../../features/kit/contracts.js';
+import type { Providers } from '../../features/kit/feature.js';
 import { lackedOf, sharedRights } from '../../guards/rules/rights.js';
 import { userKey } from '../../tokens/revocation/revocation.store.js';
 import { apiKeyKey, KEY_KIND, type KeyData } from '../../tokens/revocation/user-keys.js';
@@ -18,6 +23,7 @@ import type { SessionParts } from '../parts/sessions.js';
 import type { SignInParts } from '../parts/sign-in.js';
 import type { TokenParts } from '../parts/tokens.js';
 import type { UserParts } from '../parts/users.js';
+import type { OpenFeatures } from './open-features.js';
 
 type Core = BaseParts &
   SessionParts &
@@ -25,10 +31,10 @@ type Core = BaseParts &
   FactorParts &
   TokenParts &
   SignInParts &
-  AccountParts;
+  AccountParts & { readonly openFeatures: OpenFeatures };
 
 /** Fulfils the features' contracts with the core's services. */
-export function featureKit(core: Core): Kit {
+export function featureKit(core: Core, providers: Providers): Kit {
   return {
     app: core.app,
     requests: requestsOf(core),
@@ -37,16 +43,36 @@ export function featureKit(core: Core): Kit {
     logins: loginsOf(core),
     credentials: credentialsOf(core),
     access: accessOf(core),
+    signals: signalsOf(core),
+    rosters: {
+      open(roleNames) {
+        const roster = new Roster(core, roleNames);
+        return core.records.canCommit
+          ? { roster, writes: new RosterWrites(core, roster) }
+          : undefined;
+      },
+    },
+    providers,
   };
 }
 
+function signalsOf({ signals, mirror }: Core): Signals {
+  return {
+    watch: (name) => signals.watch(name),
+    timeOf: (name) => signals.timeOf(name),
+    announce: (news) => signals.announce(news),
+    lostAt: () => mirror.lostAt,
+  };
+}
+
+/** The throttle has the features' own rules too. */
 function requestsOf({ refusals, throttle, audit }: Core): Requests {
   return {
     attempt: (action, info, work) => refusals.recording(action, info, work),
-    limit: (name, who) => throttle.spend(name, who),
+    limit: (name, who) => throttle.spend(name as ThrottleName, who),
     guess: (limits, who, check) =>
       throttle.guess(
-        limits.map((name) => [name, who]),
+        limits.map((name) => [name as ThrottleName, who]),
         check,
       ),
     record: (event, info) => audit.record(event, info),
@@ -78,6 +104,7 @@ function usersOf({
       return (await monitor.call(() => byRole([...roles], limit))).map(({ id }) => id);
     },
     create: (login, user, way, info) => newUsers.add(login, { ...user, signUp: { way } }, info),
+    signUp: (email, password, newcomer, info) => accounts.signUp(email, password, newcomer, info),
     async verifyEmail(id, provider, info) {
       await users.update(id, { emailVerified: true });
       audit.record({ type: 'email.verified', subject: id, provider }, info);
@@ -131,12 +158,13 @@ function credentialsOf({
   };
 }
 
-function accessOf({ roles, tokens, revoker, records, mirror }: Core): Access {
+function accessOf({ roles, tokens, revoker, records, mirror, openFeatures }: Core): Access {
   const hasKey = (id: string): boolean => mirror.table.has(apiKeyKey(id));
   return {
     holdersOf: (role) => roles.holdersOfRole([role]),
     lacked: (wanted, holder) => lackedOf(wanted, holder, roles),
     shared: (a, b) => sharedRights(a, b, roles),
+    memberRules: () => openFeatures.memberRules,
     sessionsOf: (userId) => tokens.listSessions(userId),
     async endSession(subject, id, reason, info) {
       const isTheirs = await tokens.hasSession(subject, id);
@@ -153,6 +181,7 @@ function accessOf({ roles, tokens, revoker, records, mirror }: Core): Access {
     revocations: {
       isCurrent: (now) => mirror.isCurrent(now),
       catchUp: () => mirror.catchUp(),
+      outage: (now) => mirror.outage(now),
       version: () => mirror.table.version,
       versionOf: (userId) => mirror.table.cutoffOf(userKey(userId)),
       hasKey,

@@ -3,6 +3,7 @@ import { factorName } from '../../accounts/login/record-kinds.js';
 import type { KnownUser } from '../../accounts/users/read-user.js';
 import type { Kit } from '../../features/kit/contracts.js';
 import type { AuthFeature, Contribution } from '../../features/kit/feature.js';
+import type { MemberRules } from '../../guards/rules/members.js';
 import type { CredentialKind } from '../../tokens/credential-kind.js';
 import type { ConfiguredFeature } from './configure-features.js';
 
@@ -18,6 +19,10 @@ export class OpenFeatures {
 
   get credentialKinds(): readonly CredentialKind[] {
     return this.kinds;
+  }
+
+  get memberRules(): MemberRules | undefined {
+    return [...this.opened.values()].find(({ memberRules }) => memberRules)?.memberRules;
   }
 
   async countWays(user: KnownUser): Promise<number> {

@@ -9,6 +9,7 @@ import { PasswordLogin } from '../../accounts/password-login.js';
 import { PasswordResets } from '../../accounts/password-resets.js';
 import { GuessLimiter } from '../../accounts/passwords/guess-limiter.js';
 import { PasswordHasher } from '../../accounts/passwords/password-hasher.js';
+import { Departures } from '../../accounts/roster/departures.js';
 import { SelfService } from '../../accounts/self-service.js';
 import { StepUp } from '../../accounts/step-up.js';
 import type { BaseParts } from './base.js';
@@ -35,6 +36,7 @@ export function accountParts(
     ...parts,
     options,
     hasher,
+    departures: new Departures(parts),
     guesses: new GuessLimiter(throttle),
   };
   const login = new PasswordLogin(shared);

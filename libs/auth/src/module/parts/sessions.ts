@@ -13,11 +13,11 @@ export interface SessionParts extends LogParts {
 }
 
 export function sessionParts(base: BaseParts & LogParts & UserParts): SessionParts {
-  const { store, monitor, mirror, writes, settings } = base;
+  const { store, monitor, mirror, writes, signals, settings } = base;
   const survivors = new Survivors(store, monitor, mirror);
   const aliasesOf = aliasFinder(base.users, base.options, base.warnings);
   const grace = base.options.recipe ? settings.sessions.idleLifetime : 0;
   const revoker = new Revoker({ ...base, survivors, aliasesOf, grace, settings: settings.tokens });
   const sessions = new Sessions({ store, monitor, mirror, revoker, settings: settings.sessions });
-  return { mirror, writes, survivors, revoker, sessions };
+  return { mirror, writes, signals, survivors, revoker, sessions };
 }

@@ -1,5 +1,10 @@
 import { shortDigest } from '../../common/digest.js';
-import type { RecordPage, RecordStore, StoredRecord } from '../../common/records/record.store.js';
+import type {
+  RecordChange,
+  RecordPage,
+  RecordStore,
+  StoredRecord,
+} from '../../common/records/record.store.js';
 import { checkRecordsVersion, PRUNE_BATCH } from '../auth.store.js';
 import type { RedisConnection } from './connection.js';
 import { MARK, RECORD_KEYS, RECORD_MARKS, RECORDS_LOST, UNINDEXED } from './loss-scripts.js';
@@ -48,31 +53,41 @@ return redis.call('HGET', records, ARGV[1])`;
 const SCAN = `${PRELUDE}
 return redis.call('HSCAN', records, ARGV[1], 'COUNT', ARGV[2])`;
 
-/** Arguments: name, stored text, the time. The version is set again, in case the server has lost its data. */
-const INSERT = `${PRELUDE}
-local stored, expiresAt, _, owner = read(ARGV[1])
-if stored and tonumber(expiresAt) > tonumber(ARGV[3]) then return 0 end
-if health == 'empty' then startIndexes() end
-write(ARGV[1], ARGV[2], owner)
-if health == 'whole' then witness() end
-redis.call('HSETNX', state, 'recordsVersion', ${VERSION})
-return 1`;
-
-/** Arguments: name, stored text, the digest of the expected version. */
-const REPLACE = `${PRELUDE}
-local _, _, version, owner = read(ARGV[1])
-if version ~= ARGV[3] then return 0 end
-write(ARGV[1], ARGV[2], owner)
+/**
+ * Arguments: the time; then for each change its name, the digest of the expected version and the text to
+ * store, each empty for none. The version is set again, in case the server has lost its data.
+ */
+const COMMIT = `${PRELUDE}
+local owners, adds = {}, false
+for i = 2, #ARGV, 3 do
+  local stored, expiresAt, version, owner = read(ARGV[i])
+  if ARGV[i + 1] == '' then
+    if stored and tonumber(expiresAt) > tonumber(ARGV[1]) then return 0 end
+    adds = true
+  elseif version ~= ARGV[i + 1] then return 0 end
+  owners[i] = owner
+end
+if adds then
+  if health == 'empty' then startIndexes() elseif health == 'whole' then witness() end
+  redis.call('HSETNX', state, 'recordsVersion', ${VERSION})
+end
+-- A full server refuses a script's first write only, and never a deletion. So those come last.
+for i = 2, #ARGV, 3 do
+  if ARGV[i + 2] ~= '' then write(ARGV[i], ARGV[i + 2], owners[i]) end
+end
+for i = 2, #ARGV, 3 do
+  if ARGV[i + 2] == '' then remove(ARGV[i]) end
+end
 return 1`;
 
 /** Argument: name. */
 const TAKE = `${PRELUDE}
 return remove(ARGV[1])`;
 
-/** Arguments: owner digest, the start of the kind. No UTF-8 text has the byte 255. */
+/** Arguments: owner digest, the start of the names, a name to begin after, a limit or -1. No UTF-8 text has the byte 255. */
 const LIST = `${INDEXED}
-local start, found = ARGV[1] .. ':' .. ARGV[2], {}
-for _, member in ipairs(redis.call('ZRANGEBYLEX', byOwner, '[' .. start, '(' .. start .. '\\255')) do
+local owner, found = '(' .. ARGV[1] .. ':', {}
+for _, member in ipairs(redis.call('ZRANGEBYLEX', byOwner, owner .. ARGV[3], owner .. ARGV[2] .. '\\255', 'LIMIT', 0, ARGV[4])) do
   found[#found + 1] = read(string.sub(member, #ARGV[1] + 2))
 end
 return found`;
@@ -109,16 +124,35 @@ export class RedisRecords implements RecordStore {
   }
 
   async list(owner: string, kindPrefix: string): Promise<StoredRecord[]> {
-    const found = await this.run<string[]>(LIST, [shortDigest(owner), kindPrefix]);
+    const found = await this.run<string[]>(LIST, [shortDigest(owner), kindPrefix, kindPrefix, -1]);
     return found.map(toRecord);
   }
 
-  insert(record: StoredRecord, now: number): Promise<boolean> {
-    return this.write(INSERT, record, now);
+  async listAfter(
+    owner: string,
+    kind: string,
+    after: string,
+    limit: number,
+  ): Promise<StoredRecord[]> {
+    const args = [shortDigest(owner), `${kind} `, `${kind} ${after}`, limit];
+    return (await this.run<string[]>(LIST, args)).map(toRecord);
   }
 
-  replace(expectedVersion: string, next: StoredRecord): Promise<boolean> {
-    return this.write(REPLACE, next, shortDigest(expectedVersion));
+  insert(record: StoredRecord, now: number): Promise<boolean> {
+    return this.commit([{ ...record, next: record }], now);
+  }
+
+  replace(expected: string, next: StoredRecord): Promise<boolean> {
+    return this.commit([{ ...next, expected, next }], 0);
+  }
+
+  async commit(changes: RecordChange[], now: number): Promise<boolean> {
+    const args = changes.flatMap(({ kind, id, expected, next }) => [
+      `${kind} ${id}`,
+      expected === undefined ? '' : shortDigest(expected),
+      next ? storedText(next) : '',
+    ]);
+    return Number(await this.run(COMMIT, [now, ...args])) === 1;
   }
 
   async take(kind: string, id: string): Promise<StoredRecord | undefined> {
@@ -140,20 +174,15 @@ export class RedisRecords implements RecordStore {
     return Number(await this.run(PRUNE, [time, PRUNE_BATCH]));
   }
 
-  private async write(
-    script: string,
-    record: StoredRecord,
-    condition: string | number,
-  ): Promise<boolean> {
-    const { kind, id, owner, version, expiresAt } = record;
-    const head = [Math.ceil(expiresAt), shortDigest(version), owner ? shortDigest(owner) : '-'];
-    const args = [`${kind} ${id}`, `${head.join(' ')} ${JSON.stringify(record)}`, condition];
-    return Number(await this.run(script, args)) === 1;
-  }
-
   private run<T>(script: string, args: (string | number)[]): Promise<T> {
     return this.losses.run(script, this.keys, args);
   }
+}
+
+function storedText(record: StoredRecord): string {
+  const { owner, version, expiresAt } = record;
+  const head = [Math.ceil(expiresAt), shortDigest(version), owner ? shortDigest(owner) : '-'];
+  return `${head.join(' ')} ${JSON.stringify(record)}`;
 }
 
 export function toRecord(stored: string): StoredRecord {

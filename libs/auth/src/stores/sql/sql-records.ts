@@ -1,4 +1,9 @@
-import type { RecordPage, RecordStore, StoredRecord } from '../../common/records/record.store.js';
+import type {
+  RecordChange,
+  RecordPage,
+  RecordStore,
+  StoredRecord,
+} from '../../common/records/record.store.js';
 import { checkRecordsVersion, PRUNE_BATCH } from '../auth.store.js';
 import { type Database, type Query, type Row, type SqlValue, tablePrefix } from './database.js';
 import { isText } from './rows.js';
@@ -54,24 +59,34 @@ export class SqlRecords implements RecordStore {
     );
   }
 
-  async insert(record: StoredRecord, now: number): Promise<boolean> {
-    const rows = await this.db.query(
-      `INSERT INTO ${this.table} AS r (${RECORD_COLUMNS.join(', ')}) VALUES ($1, $2, $3, $4, $5, $6)
-       ON CONFLICT (kind, id) DO UPDATE SET version = excluded.version, expires_at = excluded.expires_at,
-         record = excluded.record, owner = excluded.owner
-       WHERE r.expires_at <= $7 RETURNING kind`,
-      [...recordValues(record), Math.floor(now)],
+  /** The primary key gives the order. The `||` keeps the planner off the index of owners, which would sort. */
+  listAfter(owner: string, kind: string, after: string, limit: number): Promise<StoredRecord[]> {
+    return this.matching(
+      `SELECT record FROM ${this.table} WHERE kind = $1 AND id > $2 AND owner || '' = $3 AND $3 <> '' ORDER BY id LIMIT $4`,
+      [kind, after, owner, limit],
     );
-    return rows.length > 0;
   }
 
-  async replace(expectedVersion: string, next: StoredRecord): Promise<boolean> {
-    const rows = await this.db.query(
-      `UPDATE ${this.table} SET version = $3, expires_at = $4, record = $5
-       WHERE kind = $1 AND id = $2 AND version = $6 RETURNING kind`,
-      [...recordValues(next).slice(0, 5), expectedVersion],
-    );
-    return rows.length > 0;
+  insert(record: StoredRecord, now: number): Promise<boolean> {
+    return this.apply(this.db.query, { ...record, next: record }, now);
+  }
+
+  replace(expected: string, next: StoredRecord): Promise<boolean> {
+    return this.apply(this.db.query, { ...next, expected, next }, 0);
+  }
+
+  /** Rows are locked in the order of their names, so that two commits never wait for each other. */
+  async commit(changes: RecordChange[], now: number): Promise<boolean> {
+    const sorted = changes.toSorted((a, b) => (`${a.kind} ${a.id}` < `${b.kind} ${b.id}` ? -1 : 1));
+    return this.db.transaction(async (query) => {
+      await query('SAVEPOINT changes');
+      for (const change of sorted) {
+        if (await this.apply(query, change, now)) continue;
+        await query('ROLLBACK TO changes');
+        return false;
+      }
+      return true;
+    });
   }
 
   async take(kind: string, id: string): Promise<StoredRecord | undefined> {
@@ -110,9 +125,36 @@ export class SqlRecords implements RecordStore {
     return checkRecordsVersion(Number(row.schema_version), MIGRATIONS.length);
   }
 
+  private async apply(query: Query, change: RecordChange, now: number): Promise<boolean> {
+    return (await query(...this.statementOf(change, now))).length > 0;
+  }
+
+  private statementOf({ kind, id, expected, next }: RecordChange, now: number): Parameters<Query> {
+    const { table } = this;
+    if (!next)
+      return [
+        `DELETE FROM ${table} WHERE kind = $1 AND id = $2 AND version = $3 RETURNING kind`,
+        [kind, id, expected ?? null],
+      ];
+    if (expected !== undefined)
+      return [
+        `UPDATE ${table} SET version = $3, expires_at = $4, record = $5
+         WHERE kind = $1 AND id = $2 AND version = $6 RETURNING kind`,
+        [...recordValues(next).slice(0, 5), expected],
+      ];
+    return [
+      `INSERT INTO ${table} AS r (${RECORD_COLUMNS.join(', ')}) VALUES ($1, $2, $3, $4, $5, $6)
+       ON CONFLICT (kind, id) DO UPDATE SET version = excluded.version, expires_at = excluded.expires_at,
+         record = excluded.record, owner = excluded.owner
+       WHERE r.expires_at <= $7 RETURNING kind`,
+      [...recordValues(next), Math.floor(now)],
+    ];
+  }
+
   /** The names may be a caller's, and one that no column can hold matches nothing. */
-  private async matching(sql: string, names: string[]): Promise<StoredRecord[]> {
-    return names.every(isText) ? (await this.db.query(sql, names)).map(toRecord) : [];
+  private async matching(sql: string, values: (string | number)[]): Promise<StoredRecord[]> {
+    const canMatch = values.every((value) => typeof value === 'number' || isText(value));
+    return canMatch ? (await this.db.query(sql, values)).map(toRecord) : [];
   }
 }
 

@@ -7,6 +7,7 @@ import { isMark, LogMarks } from './log-marks.js';
 import { LogReader, type Reading } from './log-reader.js';
 import { RevocationTable } from './revocation-table.js';
 import { isUserKey, restoredKey, type Revocation, sessionIdIn } from './revocation.store.js';
+import { outlastingFact } from './signal-keys.js';
 import { outlastingRecord } from './user-keys.js';
 import { WriteBack, type WriteBackParts } from './write-back.js';
 
@@ -164,7 +165,9 @@ export class RevocationView {
     if (lost) writeBack.report(missing.length, holds.length);
     if (lost || (marks.told && ended.length > 0))
       writeBack.plan(
-        holds.flat().concat(missing.map(outlastingRecord), this.unheardEndings(missing)),
+        holds
+          .flat()
+          .concat(missing.map(outlastingRecord).map(outlastingFact), this.unheardEndings(missing)),
         ended,
       );
     marks.forget(gone);

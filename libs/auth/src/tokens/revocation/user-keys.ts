@@ -6,7 +6,7 @@ export const KEY_KIND = 'api-key';
 
 export interface KeyData {
   name: string;
-  /** Of the whole key. */
+  /** Of the whole key; see `storedDigest`. */
   digest: string;
   /** The key's first characters, by which its owner can tell it. */
   hint: string;
@@ -17,6 +17,8 @@ export interface KeyData {
   /** The owner's claims that grant access, such as `role`. Keys made by 0.2.0 have none recorded. */
   claims?: Record<string, unknown>;
   tenant?: string;
+  /** The one organization that it is for, with its owner's role there and whether they had used a second factor. */
+  organization?: { id: string; role: string; hasFactor: boolean };
   /** Its permissions were chosen, and are not simply the owner's. */
   isNarrowed: boolean;
   createdAt: number;

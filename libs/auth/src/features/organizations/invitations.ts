@@ -1,0 +1,142 @@
+import { layout, noSuchOrganization, parseEmail, storedSpelling } from '../kit/data.js';
+import { AuthError, digest, randomText } from '../kit/helpers.js';
+import { type Act, type Acting, changing } from './act.js';
+import {
+  INVITATION_LIFETIME,
+  type InvitationData,
+  type InvitationEntry,
+  invitationIdOf,
+  invitationKind,
+  invitationOf,
+  isAlive,
+  spend,
+  tokenOf,
+} from './invitation-records.js';
+import { inBatches } from './listings.js';
+import { alreadyMember } from './members.js';
+import type { Parts } from './parts.js';
+import { checkedPage, type Invitation, type PageRequest } from './shapes.js';
+
+/** Invitations, as an organization sees them. */
+export class Invitations {
+  constructor(private readonly parts: Parts) {}
+
+  /** It replaces an earlier one to the same address. */
+  async invite(act: Act, id: string, email: unknown, role: string): Promise<Invitation> {
+    const address = storedSpelling(parseEmail(email));
+    return this.send(act, id, invitationIdOf(address), () => ({ email: address, role }));
+  }
+
+  async resend(act: Act, id: string, invitationId: string): Promise<Invitation> {
+    return this.send(act, id, invitationId, (old) => existing(old).data);
+  }
+
+  cancel(act: Act, id: string, invitationId: string): Promise<void> {
+    return changing(this.parts, act, id, async (acting) => {
+      const { data } = existing(await this.end(acting, invitationId));
+      acting.record('invitation.cancelled', { invitationId, role: data.role });
+    });
+  }
+
+  async list(
+    id: string,
+    page?: PageRequest,
+  ): Promise<{ invitations: Invitation[]; next?: string }> {
+    const { parts } = this;
+    const { records, roster } = parts;
+    const query = checkedPage(page);
+    if (!(await roster.organization(id))) throw noSuchOrganization();
+    const { items, next } = await records.page<InvitationData>(
+      layout.ROSTER,
+      invitationKind(id),
+      query,
+    );
+    const alive = await inBatches(items, (entry) =>
+      isAlive(parts, entry, (userId) => roster.member(id, userId)),
+    );
+    const invitations = items.filter((_, index) => alive[index]).map(invitationOf);
+    return { invitations, ...(next !== undefined && { next }) };
+  }
+
+  private async send(
+    act: Act,
+    organizationId: string,
+    id: string,
+    termsOf: (old: InvitationEntry | undefined) => Pick<InvitationData, 'email' | 'role'>,
+  ): Promise<Invitation> {
+    const { users, records } = this.parts;
+    const inviterName = await this.checkMaySend(act, organizationId, id);
+    const token = tokenOf(organizationId, id, randomText(32));
+    return changing(this.parts, act, organizationId, async (acting) => {
+      const { change, actor } = acting;
+      const old = await this.end(acting, id);
+      const { email, role } = termsOf(old);
+      acting.requireReach(role);
+      const invitee = await users.findByLogin(parseEmail(email));
+      if (invitee && (await change.member(invitee.id))) throw alreadyMember();
+
+      const { name: organizationName, at } = change.organization;
+      const inviter = actor && { userId: actor.userId, joinedAt: actor.joinedAt };
+      const entry = {
+        ...{ kind: invitationKind(organizationId), id, owner: layout.ROSTER },
+        expiresAt: records.now() + INVITATION_LIFETIME,
+        data: { email, role, digest: digest(token), at, inviter },
+      };
+      await change.draft.put(entry);
+      acting.record(old ? 'invitation.resent' : 'invitation.created', { invitationId: id, role });
+      const invitation = {
+        organizationId,
+        organizationName,
+        role,
+        ...(inviterName && { inviterName }),
+      };
+      const message = {
+        email,
+        userId: '',
+        token,
+        expiresAt: new Date(entry.expiresAt),
+        invitation,
+      };
+      change.effects.push(() => users.mail('invitation', () => Promise.resolve(message), act.info));
+      return invitationOf(entry);
+    });
+  }
+
+  /** Gives the inviter's name. */
+  private async checkMaySend(
+    { caller }: Act,
+    organizationId: string,
+    id: string,
+  ): Promise<string | undefined> {
+    const { app, users, credentials, requests } = this.parts;
+    if (!app.canSendMail)
+      throw new AuthError('not_found', {
+        message: 'This app sends no email. Invitations need mail() or accounts.deliver.',
+      });
+    if (!caller) return undefined;
+    const user = await users.findById(caller.principal.id);
+    if (!user || user.disabled) throw noSuchOrganization();
+    // Whoever signed up with another's address could otherwise leave an accomplice in that user's organization.
+    credentials.checkMayAdd(user);
+    await requests.limit('invitationPerAccount', user.id);
+    await requests.limit('mailPerAccount', `invitation ${organizationId} ${id}`);
+    return user.name;
+  }
+
+  /** Spends the invitation of this id, if there is one and the actor may. */
+  private async end(acting: Acting, id: string): Promise<InvitationEntry | undefined> {
+    const { change } = acting;
+    acting.require('invite');
+    const old = await change.draft.get<InvitationData>(invitationKind(change.organization.id), id);
+    if (!old) return undefined;
+    await spend(change, old);
+    if (!(await isAlive(this.parts, old, (userId) => change.member(userId)))) return undefined;
+    acting.requireReach(old.data.role);
+    return old;
+  }
+}
+
+function existing(entry: InvitationEntry | undefined): InvitationEntry {
+  if (entry) return entry;
+  throw new AuthError('not_found', { message: 'There is no such invitation, or it has expired.' });
+}
