@@ -10,11 +10,13 @@ function mustNotStart(plan: AppPlan) {
   return (
     ['request-scoped', 'circular'].includes(plan.dependency) ||
     (plan.ownStrategy && !plan.recipe) ||
-    (plan.recipe && plan.hook.startsWith('toUser'))
+    (plan.recipe && plan.hook.startsWith('toUser')) ||
+    (!plan.hasOrganizations && plan.handlers.some((one) => ruleOf(plan, one).needs.members)) ||
+    (plan.transport === 'ws' && 'members' in ruleOf(plan, HANDSHAKE).needs)
   );
 }
 
-function admits(plan: AppPlan, handler: AppPlan['handlers'][0], caller: keyof typeof CALLERS) {
+function ruleOf(plan: AppPlan, handler: AppPlan['handlers'][0]) {
   const needs: Record<string, string> = {};
   let access = '';
   const apply = (rule: string) => {
@@ -37,7 +39,11 @@ function admits(plan: AppPlan, handler: AppPlan['handlers'][0], caller: keyof ty
   const denies = plan.defaultDeny ?? !plan.recipe;
   access ||= denies || isOurGuard ? 'authenticated' : 'public';
   if (handler.guard.startsWith('AuthGuard')) access = 'authenticated';
+  return { access, needs };
+}
 
+function admits(plan: AppPlan, handler: AppPlan['handlers'][0], caller: keyof typeof CALLERS) {
+  const { access, needs } = ruleOf(plan, handler);
   if (access === 'public') return true;
   if (caller === 'nobody') return access === 'optional';
   if (['forged', 'revoked', 'logged out'].includes(caller)) return false;

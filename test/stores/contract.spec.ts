@@ -1,6 +1,6 @@
 import { afterAll, beforeAll, describe, expect, test } from '@jest/globals';
 import { Cluster, Redis } from 'ioredis';
-import { storeContract } from 'nest-gatehouse/testing';
+import { organizationContract, storeContract } from 'nest-gatehouse/testing';
 import pg from 'pg';
 import { openStore } from '../../libs/auth/src/stores/open-store.js';
 import { recordContract } from '../../libs/auth/src/testing/record-contract.js';
@@ -76,6 +76,8 @@ async function open(name: string, settings: object = newSettings(name)) {
 describe.each(['PostgreSQL', 'PgBouncer', 'Redis', 'Valkey', 'Redis Cluster'])('%s', (name) => {
   for (const check of storeContract(() => open(name))) test(check.name, check.run);
   for (const check of recordContract(() => open(name))) test(`records: ${check.name}`, check.run);
+  for (const check of organizationContract(() => open(name)))
+    test(`organizations: ${check.name}`, check.run);
 
   test('random histories match the model', async () => checkSessionModel(await open(name), 25));
 

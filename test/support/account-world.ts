@@ -29,7 +29,7 @@ function fail(faults: Faults, part: Faults['down']) {
 }
 
 /** `backUp` gives the function that takes the store back to this moment. */
-function fragileStore(faults: Faults) {
+export function fragileStore(faults: Faults) {
   let real: any = new MemoryStore();
   let journal: ((store: any) => unknown)[] = [];
   const guarded = (partOf: (store: any) => any): any =>
@@ -64,7 +64,7 @@ function fragileStore(faults: Faults) {
 }
 
 /** An app's own table, which gives the lowest id that is free. */
-function serialTable(faults: Faults) {
+export function serialTable(faults: Faults) {
   const rows: any[] = [];
   const byId = (id: string) => rows.find((row) => String(row.id) === id);
   const methods: Record<string, (...args: any[]) => unknown> = {

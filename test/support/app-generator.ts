@@ -13,7 +13,7 @@ import {
   ValidationPipe,
 } from '@nestjs/common';
 import { APP_FILTER, APP_GUARD, APP_INTERCEPTOR, APP_PIPE, NestFactory } from '@nestjs/core';
-import { GraphQLModule, Query, Resolver } from '@nestjs/graphql';
+import { Args, GraphQLModule, Query, Resolver } from '@nestjs/graphql';
 import { JwtModule } from '@nestjs/jwt';
 import { ClientProxyFactory, MessagePattern, Transport } from '@nestjs/microservices';
 import { AuthGuard, PassportModule, PassportStrategy } from '@nestjs/passport';
@@ -21,6 +21,7 @@ import { IoAdapter } from '@nestjs/platform-socket.io';
 import { SubscribeMessage, WebSocketGateway } from '@nestjs/websockets';
 import fc from 'fast-check';
 import * as gatehouse from 'nest-gatehouse';
+import { Member, organizations } from 'nest-gatehouse/organizations';
 import { ExtractJwt, Strategy } from 'passport-jwt';
 import { firstValueFrom, of } from 'rxjs';
 import { io } from 'socket.io-client';
@@ -39,6 +40,7 @@ const RULES: Record<string, () => any> = {
   roles: () => gatehouse.Roles('admin'),
   permissions: () => gatehouse.Permissions('all:write'),
   scopes: () => gatehouse.Scopes('write'),
+  members: () => Member('org', { role: 'admin' }),
 };
 const GUARDS: Record<string, any> = {
   none: undefined,
@@ -92,6 +94,7 @@ export const appPlans = fc.record({
   /** With `recipe`: how the app verifies tokens, and so what its guards are made of. */
   door: oneOf(Object.keys(DOORS).filter((name) => !/middleware|custom|second|scoped/.test(name))),
   ownStrategy: fc.nat(9).map((number) => number === 9),
+  hasOrganizations: fc.nat(9).map((number) => number < 9),
   defaultDeny: fc.constantFrom(undefined, true, false, false),
   hook: oneOf(Object.keys(HOOKS), 'none'),
   enhancers: fc.subarray(['cache', 'serializer', 'pipe', 'filter', 'guard', 'scoped guard']),
@@ -126,14 +129,15 @@ function handlerClass(plan: AppPlan, door: Door | undefined, names: string[], ra
   class Host extends Base {}
   const entrance = (name: string): any =>
     ({
-      http: () => Get(name),
+      http: () => Get(`${name}/:org`),
       graphql: () => Query(() => String, { name, nullable: true }),
       ws: () => SubscribeMessage(name),
       rpc: () => MessagePattern(name),
     })[transport]!();
   const define = (type: any, name: string, decorators: any[]) => {
     Object.assign(type.prototype, { [name]: () => (ran.add(name), 'ran') });
-    Reflect.defineMetadata('design:paramtypes', [], type.prototype, name);
+    Reflect.defineMetadata('design:paramtypes', [String], type.prototype, name);
+    if (transport === 'graphql') Args('org')(type.prototype, name, 0);
     Reflect.defineMetadata('design:returntype', String, type.prototype, name);
     decorate(type, name, decorators);
   };
@@ -202,7 +206,7 @@ function enhancersOf({ enhancers, transport }: AppPlan) {
   return enhancers.map((name) => providers[name]).filter(Boolean);
 }
 
-function authModule({ dependency, hook, recipe, defaultDeny }: AppPlan) {
+function authModule({ dependency, hook, recipe, defaultDeny, hasOrganizations }: AppPlan) {
   const scope = { transient: Scope.TRANSIENT, 'request-scoped': Scope.REQUEST }[dependency];
   @Injectable({ scope })
   class Inner {}
@@ -223,9 +227,16 @@ function authModule({ dependency, hook, recipe, defaultDeny }: AppPlan) {
       [name]: (user: any) => (user.id === 'deleted' ? HOOKS[hook]() : user),
     }),
   };
+  // Each caller has the higher role somewhere, so that a rule which looked at the wrong id would show.
+  const lookup = async (id: string) => [
+    { organizationId: 'acme', role: id === 'member' ? 'member' : 'admin' },
+    { organizationId: 'other', role: 'owner' },
+  ];
+  const features = hasOrganizations ? [organizations({ lookup })] : [];
   return dependency === 'none'
-    ? gatehouse.AuthModule.forRoot(options)
+    ? gatehouse.AuthModule.forRoot({ ...options, features })
     : gatehouse.AuthModule.forRootAsync({
+        features,
         imports: [UsersModule],
         inject: [Users],
         useFactory: async () => options,
@@ -303,17 +314,21 @@ export async function startPlan(plan: AppPlan) {
     const token = issued[caller] ?? (await CALLERS[caller]());
     const headers: Record<string, string> = token ? { authorization: `Bearer ${token}` } : {};
     ran.clear();
-    if (transport === 'http') await (await fetch(`${url}/${name}?${caller}`, { headers })).text();
+    if (transport === 'http')
+      await (await fetch(`${url}/${name}/acme?${caller}`, { headers })).text();
     else if (transport === 'graphql') {
-      const body = JSON.stringify({ query: `{ ${name} }` });
+      const body = JSON.stringify({ query: `{ ${name}(org: "acme") }` });
       const json = { ...headers, 'content-type': 'application/json' };
       await (await fetch(`${url}/graphql`, { method: 'POST', headers: json, body })).text();
     } else if (transport === 'rpc')
-      await firstValueFrom(client.send(name, { ...headers, headers })).catch(nothing);
+      await firstValueFrom(client.send(name, { ...headers, headers, org: 'acme' })).catch(nothing);
     else {
       const socket = io(url, { extraHeaders: headers, transports: ['websocket'], forceNew: true });
       await new Promise((resolve) =>
-        socket.on('connect_error', resolve).on('exception', resolve).emit(name, {}, resolve),
+        socket
+          .on('connect_error', resolve)
+          .on('exception', resolve)
+          .emit(name, { org: 'acme' }, resolve),
       );
       socket.close();
     }

@@ -6,6 +6,7 @@ import { configured, openCore } from '../../../../test/support/core.js';
 import { checkSessionModel } from '../../../../test/support/session-model.js';
 import { later, outcome, tempDir } from '../../../../test/support/tools.js';
 import { loadPeer } from '../common/optional-peer.js';
+import { organizationContract } from '../testing/organization-contract.js';
 import { recordContract } from '../testing/record-contract.js';
 import { storeContract } from '../testing/store-contract.js';
 import { MemoryStore } from './memory.store.js';
@@ -27,6 +28,7 @@ describe.each([
 ])('the %s store', (_, open) => {
   for (const { name, run } of storeContract(open)) test(name, run);
   for (const { name, run } of recordContract(open)) test(`records: ${name}`, run);
+  for (const { name, run } of organizationContract(open)) test(`organizations: ${name}`, run);
 });
 
 test('the contract fails a store that rotates without comparing', async () => {

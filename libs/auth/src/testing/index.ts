@@ -1,5 +1,6 @@
 export { MemoryStore } from '../stores/memory.store.js';
 export { CapturingSink } from './capturing-sink.js';
+export { organizationContract } from './organization-contract.js';
 export { TestAuthenticator } from './passkeys.js';
 export { recordContract } from './record-contract.js';
 export { startTestProvider, type TestProvider } from './social.js';
@@ -7,4 +8,5 @@ export { storeContract } from './store-contract.js';
 export { createTestAuth, type TestAuth } from './test-auth.js';
 export { TestClock } from './test-clock.js';
 export type { TestMailbox } from './test-mailbox.js';
+export type { TestMember, TestMemberOptions } from './test-member.js';
 export { totpCode } from './totp.js';

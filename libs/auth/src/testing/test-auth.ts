@@ -19,6 +19,7 @@ import type { OwnTokenSettings } from '../tokens/jwt/claim-rules.js';
 import { CapturingSink } from './capturing-sink.js';
 import { TestClock } from './test-clock.js';
 import { mailboxOf, type TestMailbox } from './test-mailbox.js';
+import { addTestMember, type TestMember, type TestMemberOptions } from './test-member.js';
 
 /** The part of `Test.createTestingModule()` that is needed, so that @nestjs/testing is not imported. */
 interface Builder<Module> {
@@ -43,6 +44,11 @@ export interface TestAuth<Module> {
     grant?: Partial<GrantInput>,
     signIn?: { recentLogin?: boolean; secondFactor?: boolean },
   ): Promise<string>;
+  /** With `organizations()`: a real member of an organization, and their token. */
+  member(
+    options?: TestMemberOptions,
+    signIn?: { recentLogin?: boolean; secondFactor?: boolean },
+  ): Promise<TestMember>;
   expiredToken(grant?: Partial<GrantInput>): Promise<string>;
   revokedToken(grant?: Partial<GrantInput>): Promise<string>;
   wrongAudienceToken(grant?: Partial<GrantInput>): Promise<string>;
@@ -109,9 +115,8 @@ export async function createTestAuth<Module extends { get(token: never): unknown
     },
   });
   const module = await builder.compile();
-  const { tokens, sessionTokens, outbox, configuration } = (
-    module.get(AuthLifecycle as never) as AuthLifecycle
-  ).core;
+  const { core } = module.get(AuthLifecycle as never) as AuthLifecycle;
+  const { tokens, sessionTokens, outbox, configuration } = core;
   const {
     ring,
     issuers,
@@ -138,16 +143,21 @@ export async function createTestAuth<Module extends { get(token: never): unknown
     const content = { userId, sessionId: shortDigest(randomText(16)), grant: rights };
     return Promise.resolve(signer.accessToken(content, 'access', tokenSettings.lifetime).token);
   };
+  const token: TestAuth<Module>['token'] = async (grant, { recentLogin, secondFactor } = {}) => {
+    if (!recentLogin && !secondFactor) return (await tokens.issue(whole(grant))).accessToken;
+    const methods = secondFactor ? ['pwd', 'otp'] : ['pwd'];
+    const means = { methods, isMultiFactor: secondFactor };
+    return (await sessionTokens.signIn(checked(grant), means)).accessToken;
+  };
   return {
     module,
     clock,
     audit,
     mail: mailboxOf(captured, () => outbox.flush()),
-    async token(grant, { recentLogin, secondFactor } = {}) {
-      if (!recentLogin && !secondFactor) return (await tokens.issue(whole(grant))).accessToken;
-      const methods = secondFactor ? ['pwd', 'otp'] : ['pwd'];
-      const means = { methods, isMultiFactor: secondFactor };
-      return (await sessionTokens.signIn(checked(grant), means)).accessToken;
+    token,
+    async member(options = {}, signIn) {
+      const member = await addTestMember(core, options);
+      return { ...member, token: await token({ id: member.userId }, signIn) };
     },
     expiredToken: (grant) =>
       signed(grant, {}, tokenSettings.lifetime + tokenSettings.clockTolerance + SECOND),
