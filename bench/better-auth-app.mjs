@@ -5,7 +5,9 @@ import { All, Controller, Req, Res, UnauthorizedException } from '@nestjs/common
 import { APP_GUARD } from '@nestjs/core';
 import pg from 'pg';
 
-export async function betterAuthApp({ FOLDER, COOKIE_CACHE, JWT_SECRET, AUTH_STORE_URL }) {
+/** `pluginsIn` picks from better-auth's plugins. */
+export async function openBetterAuth(settings, pluginsIn = () => []) {
+  const { FOLDER, COOKIE_CACHE, JWT_SECRET, AUTH_STORE_URL } = settings;
   const load = (name) => import(createRequire(join(FOLDER, 'app.js')).resolve(name));
   const { betterAuth } = await load('better-auth');
   const { fromNodeHeaders } = await load('better-auth/node');
@@ -19,9 +21,14 @@ export async function betterAuthApp({ FOLDER, COOKIE_CACHE, JWT_SECRET, AUTH_STO
     rateLimit: { enabled: false },
     telemetry: { enabled: false },
     logger: { level: 'error' },
+    plugins: pluginsIn(await load('better-auth/plugins')),
   };
   await (await getMigrations(options)).runMigrations();
-  const { api } = betterAuth(options);
+  return { api: betterAuth(options).api, fromNodeHeaders };
+}
+
+export async function betterAuthApp(settings) {
+  const { api, fromNodeHeaders } = await openBetterAuth(settings);
 
   class Entrance {
     async enter({ params, body }, reply) {

@@ -1,7 +1,5 @@
 // Beside better-auth, with cookies, on Fastify and one PostgreSQL server.
-import { readFileSync, writeFileSync } from 'node:fs';
-import { join } from 'node:path';
-import { install, scratchFolder } from '../scripts/shell.mjs';
+import { FOLDER, version } from './better-auth-install.mjs';
 import { race, requests, shareWithError, spawnContender, WARM_UP } from './http.mjs';
 import {
   heading,
@@ -16,10 +14,6 @@ import {
 } from './shared.mjs';
 
 const [USERS, CLIENTS] = [20, 4];
-const FOLDER = scratchFolder();
-writeFileSync(join(FOLDER, 'package.json'), '{ "private": true }');
-install(FOLDER, '--ignore-scripts', 'better-auth@1');
-const { version } = JSON.parse(readFileSync(join(FOLDER, 'node_modules/better-auth/package.json')));
 
 const CONTENDERS = {
   gatehouse: ['gatehouse routes', { AUTH_COOKIES: 'all' }],

@@ -126,6 +126,8 @@ const SETUPS = {
     }
     return { ...ours, prepare };
   },
+  'gatehouse members': async () => (await import('./member-apps.mjs')).gatehouseApp(settings),
+  'better-auth members': async () => (await import('./member-apps.mjs')).betterAuthApp(settings),
   'empty enhancers': () => bare({ interceptor: true }),
   'empty enhancers + line': () => bare({ interceptor: true, line: true }),
   'gatehouse public': () => gatehouse(false, { defaultDeny: false }),
@@ -143,6 +145,8 @@ async function start() {
     providers = [],
     controllers = [],
     guard,
+    rule,
+    path = 'profile',
     prepare,
   } = await SETUPS[contender]();
   class Profile {
@@ -160,8 +164,9 @@ async function start() {
       Object.getOwnPropertyDescriptor(Profile.prototype, name),
     ];
     Req()(Profile.prototype, name, 0);
-    for (const decorator of [verb('profile'), HttpCode(200)]) decorator(...method);
+    for (const decorator of [verb(path), HttpCode(200)]) decorator(...method);
     if (guard) UseGuards(guard)(...method);
+    rule?.(...method);
   }
   Controller()(Profile);
   class AppModule {}

@@ -1,7 +1,7 @@
 // The side-by-side benchmark. It needs Linux, two CPUs, wrk and taskset. Arguments choose its parts.
 import { spawnSync } from 'node:child_process';
 
-const USUAL = ['paths', 'algorithms', 'better-auth'];
+const USUAL = ['paths', 'algorithms', 'better-auth', 'members'];
 const PARTS = [...USUAL, 'costs'];
 
 for (const program of ['wrk', 'taskset'])

@@ -63,8 +63,8 @@ export async function timed(work) {
   return performance.now() - startedAt;
 }
 
-function growth(times) {
-  return [0, 1, 2].map((act) => {
+export function growth(times) {
+  return times[0].map((_, act) => {
     const [small, large] = times.map((ofCore) => median(ofCore[act]));
     return `${small.toFixed(2)} / ${large.toFixed(2)} = **${(large / small).toFixed(2)}**`;
   });

@@ -4,6 +4,7 @@ import { readFileSync } from 'node:fs';
 import { bursts, longList, roundTrips, startWithCutoffs } from './bursts.mjs';
 import { loginBurst, propagation } from './instances.mjs';
 import { metricsCost } from './metrics.mjs';
+import { memberScale, removalSpread } from './organizations.mjs';
 import { accountScale, revocationScale, sessionScale } from './scale.mjs';
 import { heading, save, table, withStore } from './shared.mjs';
 
@@ -53,6 +54,28 @@ const PARTS = {
     'Median ms with 100,000 / 1,000,000 accounts',
     ['store', 'a page of 50', 'a search', 'the holders of a role', 'seconds to back up 1,000,000'],
     () => rows(durable, accountScale),
+  ],
+  members: [
+    'Median ms with 10,000 / 100,000 members, and for a user in 100 / 1,000 organizations',
+    [
+      'store',
+      'a page of 50 members',
+      'adding and removing one',
+      "a page of 50 of the user's organizations",
+      "the user's first `@Member` check",
+    ],
+    () => rows([...durable, 'memory'], memberScale),
+  ],
+  removals: [
+    'From the call on one instance to refusal on another, median / p99 in ms',
+    [
+      'store',
+      'a removal from an organization',
+      'a logout',
+      'the same, from the answer: a removal',
+      'a logout',
+    ],
+    () => rows(servers, removalSpread),
   ],
   metrics: [
     'Authenticating a cached token, in ns',

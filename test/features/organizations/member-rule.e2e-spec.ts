@@ -418,7 +418,7 @@ describe('wiring', () => {
     [/canCreate }\) must be a function/, [], { canCreate: undefined }],
     [/beforeJoin }\) would never be called/, [], { lookup, beforeJoin: lookup }],
     [/needs commit\(\) and listAfter\(\)/, [], {}, { store: withoutCommit() }],
-  ])('start-up stops with %s', async (message, decorators, feature, options) => {
+  ])('start-up stops with %s', async (message, decorators, feature, options = {}) => {
     const features = feature ? [organizations(feature)] : [];
     const starting = startApp('fastify', {
       controllers: [routeWith(...decorators)],
@@ -435,9 +435,7 @@ describe('wiring', () => {
     ['orgId', { role: [] }],
     ['orgId', { permission: '' }],
   ])('@Member(%j) is refused, since it would ask for less than was meant', (...args: any[]) =>
-    expect(() => (Member as any)(...args.filter((one) => typeof one !== 'function'))).toThrow(
-      TypeError,
-    ),
+    expect(() => (Member as any)(...args)).toThrow(TypeError),
   );
 
   test('without mail or a second factor, what needs them is refused', async () => {
@@ -507,7 +505,9 @@ describe('wiring', () => {
       path.startsWith('/auth/organizations'),
     );
     expect(ofFeature).toHaveLength(11);
-    for (const [path, methods] of ofFeature)
+    for (const [path, methods] of Object.entries(paths).filter(([path]) =>
+      path.startsWith('/auth'),
+    ))
       for (const { parameters } of Object.values<any>(methods))
         expect([
           path,

@@ -43,6 +43,10 @@ export const callerOf = (request: HttpRequest): VerifiedToken =>
 export const queryOf = (request: HttpRequest): URLSearchParams =>
   new URLSearchParams(/\?([^#]*)/.exec(targetOf(request))?.[1]);
 
+/** Not by `@Param`, so that no pipe of the app's gets in between. OpenAPI learns of it from the path. */
+export const pathParameter = (request: HttpRequest, name: string): string =>
+  (request as { params?: Record<string, string> }).params?.[name] ?? '';
+
 /** Inject it to hand a login's tokens to the client, in the body or in cookies. */
 export abstract class SessionWriter {
   abstract admit(

@@ -10,6 +10,7 @@ import {
   object,
   Operation,
   pageAskedFor,
+  pathParameter,
   Public,
   requestInfo,
   SCHEMAS,
@@ -20,15 +21,7 @@ import type { InvitationPreview } from './acceptance.js';
 import type { Keeping } from './keeping.js';
 import { OrganizationService } from './organization.service.js';
 import { RIGHTS } from './roles.js';
-import {
-  acting,
-  Change,
-  Listing,
-  paramOf,
-  reading,
-  TIME,
-  USER_ORGANIZATION,
-} from './route-tools.js';
+import { acting, Change, Listing, reading, TIME, USER_ORGANIZATION } from './route-tools.js';
 import type { Invitation, UserOrganization } from './shapes.js';
 
 const { text } = SCHEMAS;
@@ -61,7 +54,12 @@ export class InvitationsController {
     const { invitations, parts } = this.keeping;
     return acting(this.keeping, request, (act) => {
       const { email, role } = fieldsOf<'email' | 'role'>(request);
-      return invitations.invite(act, paramOf(request, 'id'), email, parts.roles.checked(role));
+      return invitations.invite(
+        act,
+        pathParameter(request, 'id'),
+        email,
+        parts.roles.checked(role),
+      );
     });
   }
 
@@ -70,7 +68,7 @@ export class InvitationsController {
   @Listing('List the invitations that can still be accepted', 'invitations', invitation)
   list(@Req() request: HttpRequest): Promise<{ invitations: Invitation[]; next?: string }> {
     return reading(this.keeping, request, () =>
-      this.keeping.invitations.list(paramOf(request, 'id'), pageAskedFor(request)),
+      this.keeping.invitations.list(pathParameter(request, 'id'), pageAskedFor(request)),
     );
   }
 
@@ -81,8 +79,8 @@ export class InvitationsController {
     await acting(this.keeping, request, (act) =>
       this.keeping.invitations.resend(
         act,
-        paramOf(request, 'id'),
-        paramOf(request, 'invitationId'),
+        pathParameter(request, 'id'),
+        pathParameter(request, 'invitationId'),
       ),
     );
   }
@@ -94,8 +92,8 @@ export class InvitationsController {
     return acting(this.keeping, request, (act) =>
       this.keeping.invitations.cancel(
         act,
-        paramOf(request, 'id'),
-        paramOf(request, 'invitationId'),
+        pathParameter(request, 'id'),
+        pathParameter(request, 'invitationId'),
       ),
     );
   }

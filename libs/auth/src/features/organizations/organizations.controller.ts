@@ -9,21 +9,14 @@ import {
   object,
   Operation,
   pageAskedFor,
+  pathParameter,
   SCHEMAS,
 } from '../kit/routes.js';
 import type { Keeping } from './keeping.js';
 import type { OrganizationView } from './listings.js';
 import { OrganizationService } from './organization.service.js';
 import { RIGHTS } from './roles.js';
-import {
-  acting,
-  Change,
-  Listing,
-  paramOf,
-  reading,
-  TIME,
-  USER_ORGANIZATION,
-} from './route-tools.js';
+import { acting, Change, Listing, reading, TIME, USER_ORGANIZATION } from './route-tools.js';
 import { checkedUserId, type OrganizationMember, type UserOrganization } from './shapes.js';
 
 const { text, name } = SCHEMAS;
@@ -75,7 +68,7 @@ export class OrganizationsController {
   show(@Req() request: HttpRequest): Promise<OrganizationView> {
     const { parts, listings } = this.keeping;
     return reading(this.keeping, request, async (callerId) => {
-      const seat = await parts.find(callerId, paramOf(request, 'id'));
+      const seat = await parts.find(callerId, pathParameter(request, 'id'));
       if (!seat) throw noSuchOrganization();
       return listings.view(seat.member.organizationId, seat.member.role);
     });
@@ -88,7 +81,7 @@ export class OrganizationsController {
   })
   update(@Req() request: HttpRequest): Promise<void> {
     return acting(this.keeping, request, (act) =>
-      this.keeping.lifecycle.update(act, paramOf(request, 'id'), fieldsOf(request)),
+      this.keeping.lifecycle.update(act, pathParameter(request, 'id'), fieldsOf(request)),
     );
   }
 
@@ -97,7 +90,7 @@ export class OrganizationsController {
   @Change('Delete an organization')
   delete(@Req() request: HttpRequest): Promise<void> {
     return acting(this.keeping, request, (act) =>
-      this.keeping.lifecycle.delete(act, paramOf(request, 'id')),
+      this.keeping.lifecycle.delete(act, pathParameter(request, 'id')),
     );
   }
 
@@ -110,7 +103,7 @@ export class OrganizationsController {
   )
   members(@Req() request: HttpRequest): Promise<{ members: OrganizationMember[]; next?: string }> {
     return reading(this.keeping, request, () =>
-      this.keeping.listings.members(paramOf(request, 'id'), pageAskedFor(request)),
+      this.keeping.listings.members(pathParameter(request, 'id'), pageAskedFor(request)),
     );
   }
 
@@ -123,8 +116,8 @@ export class OrganizationsController {
       const role = parts.roles.checked(fieldsOf<'role'>(request).role);
       return members.setRole(
         act,
-        paramOf(request, 'id'),
-        checkedUserId(paramOf(request, 'userId')),
+        pathParameter(request, 'id'),
+        checkedUserId(pathParameter(request, 'userId')),
         role,
       );
     });
@@ -137,8 +130,8 @@ export class OrganizationsController {
     return acting(this.keeping, request, (act) =>
       this.keeping.members.remove(
         act,
-        paramOf(request, 'id'),
-        checkedUserId(paramOf(request, 'userId')),
+        pathParameter(request, 'id'),
+        checkedUserId(pathParameter(request, 'userId')),
       ),
     );
   }
@@ -154,7 +147,7 @@ export class OrganizationsController {
       const { userId, role = 'admin' } = fieldsOf<'userId' | 'role'>(request);
       return members.transfer(
         act,
-        paramOf(request, 'id'),
+        pathParameter(request, 'id'),
         callerId,
         checkedUserId(userId),
         parts.roles.checked(role),

@@ -36,10 +36,6 @@ export const Listing = (summary: string, name: string, items: object): MethodDec
     errors: [400, 403, 503],
   });
 
-/** No pipe of the app's gets in between, so this is the id that `@Member` has checked. */
-export const paramOf = (request: HttpRequest, name: string): string =>
-  (request as unknown as { params: Record<string, string> }).params[name] as string;
-
 /** These routes are for people. A key's permissions say nothing of them, and a minted token's subject may be a user's id by chance. */
 export function personOf(request: HttpRequest): VerifiedToken {
   const caller = callerOf(request);

@@ -13,11 +13,11 @@ import {
   SCHEMAS,
   SessionWriter,
   writeHeader,
+  pathParameter,
 } from '../kit/routes.js';
 import { FlowCookies } from './flow-cookies.js';
 import type { WayBack } from './flows.js';
 import { formOf } from './form-body.js';
-import { InPath, pathParameter } from './path-parameter.js';
 import { SocialService, type Visit } from './social.service.js';
 
 const { text } = SCHEMAS;
@@ -42,7 +42,6 @@ export class SocialRedirectController {
 
   @Get('social/:provider')
   @Public()
-  @InPath('provider')
   @Operation({
     summary: 'Send the browser to a provider',
     status: 302,
@@ -66,7 +65,6 @@ export class SocialRedirectController {
 
   @Get('social/:provider/callback')
   @Public()
-  @InPath('provider')
   @Operation({
     summary: 'Where a provider sends the browser back',
     status: 302,
@@ -95,7 +93,6 @@ export class SocialRedirectController {
 
   @Post('social/:provider/callback')
   @Public()
-  @InPath('provider')
   @Operation({
     summary: 'Where a provider, such as Apple, has the browser post a form',
     status: 303,

@@ -15,10 +15,10 @@ import {
   SCHEMAS,
   SessionWriter,
   type SignInResponse,
+  pathParameter,
 } from '../kit/routes.js';
 import { FlowCookies } from './flow-cookies.js';
 import type { LinkListing } from './links.js';
-import { InPath, pathParameter } from './path-parameter.js';
 import { SocialService, type Visit } from './social.service.js';
 
 const { text } = SCHEMAS;
@@ -74,7 +74,6 @@ export class SocialController {
 
   @Post('social/:provider/link')
   @OwnerOnly()
-  @InPath('provider')
   @Operation({
     summary: 'Begin to link a provider; the browser must go to the address',
     status: 200,
@@ -117,7 +116,6 @@ export class SocialController {
 
   @Delete('social/links/:id')
   @OwnerOnly()
-  @InPath('id')
   @Operation({
     summary: 'Remove a link, unless it is the last way to sign in',
     status: 204,
@@ -130,7 +128,6 @@ export class SocialController {
   @Post('social/:provider/step-up')
   @OwnerOnly()
   @Enrolment()
-  @InPath('provider')
   @Operation({
     summary: 'Begin a step-up through a linked provider; the browser must go to the address',
     status: 200,

@@ -131,6 +131,10 @@ function entrances(
   return found;
 }
 
+export function parametersIn(path: string): string[] {
+  return [...path.matchAll(/:([\p{ID_Continue}$]+)/gu)].map(([, name]) => name as string);
+}
+
 function patternText(pattern: unknown): string {
   return typeof pattern === 'string' ? pattern : JSON.stringify(pattern);
 }

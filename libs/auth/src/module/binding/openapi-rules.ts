@@ -1,7 +1,8 @@
 import { needsPrincipal } from '../../guards/rules/rule.js';
 import { errorResponses, type ErrorStatus, SWAGGER } from '../../transports/routes/openapi.js';
+import { isOwnController } from '../../transports/routes/routes.js';
 import { type Defaults, effectiveRule } from './effective-rule.js';
-import { type Handler, metadata } from './handlers.js';
+import { type Handler, metadata, parametersIn } from './handlers.js';
 
 /** What the app itself declared, kept because a later app in the process may have other defaults. */
 const declared = new WeakMap<object, { responses?: object; security?: object[] }>();
@@ -37,4 +38,22 @@ export function describeRule(handler: Handler, defaults: Defaults): void {
   }
   Reflect.defineMetadata(SWAGGER.responses, responses, callback);
   Reflect.defineMetadata(SWAGGER.security, security, callback);
+  if (isOwnController(owner)) describePath(handler);
+}
+
+/** The module's own routes read their parameters from the request, where @nestjs/swagger does not see them. */
+function describePath({ callback, paths: [path = ''] }: Handler): void {
+  const inPath = parametersIn(path).map((name) => ({
+    in: 'path',
+    name,
+    required: true,
+    schema: { type: 'string' },
+  }));
+  const others = metadata<{ in: string }[]>(SWAGGER.parameters, callback) ?? [];
+  if (inPath.length > 0)
+    Reflect.defineMetadata(
+      SWAGGER.parameters,
+      [...inPath, ...others.filter((one) => one.in !== 'path')],
+      callback,
+    );
 }
