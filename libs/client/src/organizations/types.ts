@@ -7,7 +7,9 @@ export interface OrganizationInfo {
   role: string;
 }
 
+/** Times are in ISO 8601, here and below. */
 export interface OrganizationDetails extends OrganizationInfo {
+  createdAt: string;
   memberCount: number;
   requireSecondFactor: boolean;
   /** The roles that the caller may give. They may change only members and invitations that have one. */
@@ -28,7 +30,6 @@ export interface OrganizationChanges {
   requireSecondFactor?: boolean;
 }
 
-/** Times are in ISO 8601, here and below. */
 export interface MemberInfo {
   userId: string;
   role: string;
@@ -41,8 +42,8 @@ export interface InvitationInfo {
   id: string;
   email: string;
   role: string;
-  /** A user's id. */
-  invitedBy: string;
+  /** A user's id, or null if the app itself has invited. */
+  invitedBy: string | null;
   expiresAt: string;
 }
 
