@@ -10,6 +10,8 @@ import { NotesController } from './notes/notes.controller.js';
 import { NotesRepository } from './notes/notes.repository.js';
 import { PageController } from './page/page.controller.js';
 import { enabledFeatures, siteUrl } from './site.js';
+import { WorkspaceNotesController } from './workspaces/workspace-notes.controller.js';
+import { WorkspaceNotesRepository } from './workspaces/workspace-notes.repository.js';
 
 declare module 'nest-gatehouse' {
   interface AuthTypes {
@@ -39,7 +41,13 @@ declare module 'nest-gatehouse' {
       }),
     }),
   ],
-  controllers: [NotesController, AdminController, HealthController, PageController],
-  providers: [NotesRepository, NotePolicy, AuditFeed],
+  controllers: [
+    NotesController,
+    WorkspaceNotesController,
+    AdminController,
+    HealthController,
+    PageController,
+  ],
+  providers: [NotesRepository, NotePolicy, WorkspaceNotesRepository, AuditFeed],
 })
 export class AppModule {}

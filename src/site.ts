@@ -3,10 +3,12 @@ import { admin } from 'nest-gatehouse/admin';
 import { apiKeys } from 'nest-gatehouse/api-keys';
 import { mail } from 'nest-gatehouse/mail';
 import { mailLogin } from 'nest-gatehouse/mail-login';
+import { organizations } from 'nest-gatehouse/organizations';
 import { pages } from 'nest-gatehouse/pages';
 import { passkeys } from 'nest-gatehouse/passkeys';
 import { oidc, social } from 'nest-gatehouse/social';
 import { totp } from 'nest-gatehouse/totp';
+import { WorkspaceNotesRepository } from './workspaces/workspace-notes.repository.js';
 
 const appName = 'Notes';
 
@@ -26,10 +28,13 @@ export function enabledFeatures(): NonNullable<AuthOptions['features']> {
   const { AUTH_DATA_KEYS, AUTH_DATA_KEYS_FILE, AUTH_SOCIAL_DEMO_ISSUER } = process.env;
   const providers = [oidc({ name: 'demo', label: 'the demo provider' })];
   return [
-    mail({ appName }),
+    mail({ appName, links: hasPages() ? {} : { invitation: '/' } }),
     mailLogin({ signUp: true }),
     passkeys({ name: appName }),
     apiKeys(),
+    organizations({
+      afterDelete: ({ id }, app) => app.get(WorkspaceNotesRepository).deleteAll(id),
+    }),
     admin({ role: 'admin' }),
     ...(hasPages() ? [pages({ appName, impersonationUrl: '/' })] : []),
     ...(AUTH_DATA_KEYS || AUTH_DATA_KEYS_FILE ? [totp({ issuer: appName })] : []),

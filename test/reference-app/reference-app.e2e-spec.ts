@@ -1,15 +1,17 @@
 import { describe, expect, test } from '@jest/globals';
 import { Test } from '@nestjs/testing';
-import { RouteInventory } from 'nest-gatehouse';
+import { AccountService, RouteInventory } from 'nest-gatehouse';
+import { OrganizationService } from 'nest-gatehouse/organizations';
 import { createTestAuth } from 'nest-gatehouse/testing';
 import supertest from 'supertest';
 import { AppModule } from '../../src/app.module.js';
+import { WorkspaceNotesRepository } from '../../src/workspaces/workspace-notes.repository.js';
 import { ADAPTERS, newAdapter } from '../support/app.js';
 import { startProgram } from '../support/processes.js';
 import { later, PASSWORD, SECRET, tempDir } from '../support/tools.js';
 
 describe.each(ADAPTERS)('on %s', (adapter) => {
-  test('notes belong to their owners, and no route is public by accident', async () => {
+  async function start() {
     process.env.DATA_DIR = tempDir();
     const auth = await createTestAuth(Test.createTestingModule({ imports: [AppModule] }));
     const app = auth.module.createNestApplication(newAdapter(adapter));
@@ -19,6 +21,11 @@ describe.each(ADAPTERS)('on %s', (adapter) => {
       supertest
         .agent(await app.getUrl())
         .auth(await auth.token({ id, roles: [role] }), { type: 'bearer' });
+    return { app, as };
+  }
+
+  test('notes belong to their owners, and no route is public by accident', async () => {
+    const { app, as } = await start();
     const [ann, bob, admin, nobody] = [
       await as('ann', 'member'),
       await as('bob', 'member'),
@@ -48,6 +55,38 @@ describe.each(ADAPTERS)('on %s', (adapter) => {
       '/health',
       '/notes/:id',
     ]);
+  });
+
+  test("a workspace's notes are for its members, and go with it", async () => {
+    const { app, as } = await start();
+    async function user(name: string, role = 'member') {
+      const email = `${name}@example.com`;
+      const { id } = await app.get(AccountService).create({ email, emailVerified: true });
+      return { id, http: await as(id, role) };
+    }
+    const [ann, bob, root] = [await user('ann'), await user('bob'), await user('root', 'admin')];
+    const organizations = app.get(OrganizationService);
+    const acme = await organizations.create(ann.id, { name: 'Acme' });
+    const bobs = await organizations.create(bob.id, { name: 'Bob & Co' });
+    await organizations.addMember(acme.id, bob.id, 'member');
+    const [notes, bobsNotes] = [acme, bobs].map(({ id }) => `/workspaces/${id}/notes`);
+
+    await bob.http.post(notes).send({ text: '' }).expect(400);
+    const { body: note } = await bob.http.post(notes).send({ text: 'Plans' }).expect(201);
+    await ann.http
+      .get(notes)
+      .expect(200, [{ id: note.id, workspaceId: acme.id, authorId: bob.id, text: 'Plans' }]);
+    await root.http.get(notes).expect(404);
+    for (const elsewhere of ['/notes', bobsNotes]) await bob.http.get(elsewhere).expect(200, []);
+    await bob.http.delete(`${notes}/${note.id}`).expect(403);
+    await bob.http.delete(`${bobsNotes}/${note.id}`).expect(404);
+    await ann.http.delete(`${notes}/${note.id}`).expect(204);
+
+    for (const path of [notes, bobsNotes])
+      await bob.http.post(path).send({ text: 'More' }).expect(201);
+    await ann.http.delete(`/auth/organizations/${acme.id}`).expect(204);
+    const kept = app.get(WorkspaceNotesRepository);
+    expect([kept.list(acme.id).length, kept.list(bobs.id).length]).toEqual([0, 1]);
   });
 });
 
