@@ -4,6 +4,7 @@ import { ClassSerializerInterceptor, VERSION_NEUTRAL, VersioningType } from '@ne
 import { Reflector } from '@nestjs/core';
 import { DocumentBuilder, SwaggerModule } from '@nestjs/swagger';
 import { admin } from 'nest-gatehouse/admin';
+import { organizations } from 'nest-gatehouse/organizations';
 import { PAGE_TEXTS, pages } from 'nest-gatehouse/pages';
 import { map } from 'rxjs';
 import { ADAPTERS } from '../../support/app.js';
@@ -180,6 +181,27 @@ test('the browser code uses every text', () => {
   expect(Object.keys(PAGE_TEXTS).filter((key) => !source.includes(`'${key}'`))).toEqual([
     'needsScript',
   ]);
+});
+
+test('of organizations, the pages offer only what is mounted', async () => {
+  const except = ['ui/organizations', 'organizations/:id/transfer'];
+  const { get } = await startPages(
+    {},
+    {
+      options: {
+        routes: { except },
+        accounts: { deliver: undefined },
+        features: [organizations()],
+      },
+    },
+  );
+  await get('/auth/ui/organizations').expect(404);
+  const { abilities } = dataOf(await get('/auth/ui/invitation').expect(200));
+  expect(
+    ['organizations', 'organizationsPage', 'transfer', 'invite'].filter((name) =>
+      abilities.includes(name),
+    ),
+  ).toEqual(['organizations']);
 });
 
 test('only an administrator is told the names of the roles', async () => {

@@ -38,13 +38,13 @@ function showIfDead(token: string, error: unknown): undefined {
 /** Follows the session, which another tab may begin or end. Only a click joins: mail scanners run scripts. */
 function offer(token: string, invitation: InvitationPreview, first: AuthUser | undefined): void {
   let shownTo = first?.id;
-  let isJoining = false;
+  let isBusy = false;
   const stopFollowing = auth.subscribe(({ user }) => {
-    if (!isJoining && user?.id !== shownTo) draw(user);
+    if (!isBusy && user?.id !== shownTo) draw(user);
   });
 
   async function join(send: () => Promise<unknown>): Promise<void> {
-    isJoining = true;
+    isBusy = true;
     try {
       await send();
       releaseToken(token);
@@ -61,7 +61,7 @@ function offer(token: string, invitation: InvitationPreview, first: AuthUser | u
       if (auth.getState().user?.id !== shownTo) draw(auth.getState().user);
       showIfDead(token, error);
     } finally {
-      isJoining = false;
+      isBusy = false;
     }
     stopFollowing();
   }
@@ -71,6 +71,12 @@ function offer(token: string, invitation: InvitationPreview, first: AuthUser | u
     const more = await withCaptcha('register', { name: fields('name').trim() || undefined });
     await join(() => organizations.signUp(token, fields('new-password'), more));
   }
+  /** Waits for the server, or the sign-in page would find the session still there. */
+  async function signOut(): Promise<void> {
+    isBusy = true;
+    await auth.logout().finally(() => (isBusy = false));
+    draw(undefined);
+  }
   function signInUrl(): string {
     holdToken(token);
     return pageUrl('sign-in', here());
@@ -78,7 +84,7 @@ function offer(token: string, invitation: InvitationPreview, first: AuthUser | u
   /** Back leads here again. */
   const signIn = (): void => location.assign(signInUrl());
   const showWrongAccount = (email: string | undefined): void =>
-    showCard(wrongAccountScreen(invitation, email, auth.logout));
+    showCard(wrongAccountScreen(invitation, email, signOut));
 
   function draw(user: AuthUser | undefined): void {
     shownTo = user?.id;

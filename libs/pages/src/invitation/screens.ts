@@ -77,7 +77,7 @@ export const joinedScreen = ({ id, name }: InvitationPreview['organization']): S
   icon: 'check',
   title: t('joinedTitle', { organization: name }),
   body: [linkButton(pageUrl('sign-in'), t('continue'))],
-  footer: [can('organizations') && link(organizationUrl(id), t('viewOrganization'))],
+  footer: [can('organizationsPage') && link(organizationUrl(id), t('viewOrganization'))],
 });
 
 export const deadEndScreen = (title: TextKey, lead: TextKey): Screen => ({

@@ -2,7 +2,7 @@ import { allOrganizations, type OrganizationInfo, organizations } from '../api.j
 import { Problem } from '../errors.js';
 import { needsFactor, proveFactor } from '../flows/need-factor.js';
 import { roleName } from '../formats.js';
-import { pageUrl, t } from '../site.js';
+import { pageUrl, site, t } from '../site.js';
 import { button } from '../ui/buttons.js';
 import { type Child, element, link } from '../ui/dom.js';
 import { icon } from '../ui/icons.js';
@@ -27,7 +27,9 @@ const SECTIONS: Section[] = [
 const viewOf = ({ name, role }: OrganizationInfo, body: Child[]): View => ({
   title: name,
   lead: t('yourRole', { role: roleName(role) }),
-  back: link(pageUrl('organizations'), icon('back'), t('allOrganizations')),
+  back: site.returnTo
+    ? undefined
+    : link(pageUrl('organizations'), icon('back'), t('allOrganizations')),
   body,
 });
 

@@ -19,7 +19,7 @@ export interface View {
 export function showShell(isAdmin: boolean): (view: View) => void {
   const tab = (page: 'account' | 'organizations' | 'users'): HTMLElement =>
     element('a', { href: pageUrl(page), 'aria-current': site.page === page && 'page' }, t(page));
-  const others = [can('organizations') && tab('organizations'), isAdmin && tab('users')];
+  const others = [can('organizationsPage') && tab('organizations'), isAdmin && tab('users')];
   const content = group('view');
   document.body.replaceChildren(
     element(

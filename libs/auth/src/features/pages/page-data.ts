@@ -40,6 +40,7 @@ export const ABILITY_ROUTES = {
   apiKeys: 'api-keys',
   admin: 'admin/users',
   organizations: 'organizations',
+  organizationsPage: 'ui/organizations',
   transfer: 'organizations/:id/transfer',
   invite: 'organizations/:id/invitations',
   resendInvitation: 'organizations/:id/invitations/:invitationId/resend',

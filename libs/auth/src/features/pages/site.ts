@@ -40,9 +40,10 @@ export class Site {
     { script, style }: BrowserCode,
   ) {
     const { app } = kit;
+    const lacking = new Set<Ability>(app.canSendMail ? [] : NEED_MAIL);
+    if (!app.hasRoute(ABILITY_ROUTES.organizations)) lacking.add('organizationsPage');
     this.abilities = (Object.keys(ABILITY_ROUTES) as Ability[]).filter(
-      (name) =>
-        app.hasRoute(ABILITY_ROUTES[name]) && (app.canSendMail || !NEED_MAIL.includes(name)),
+      (name) => app.hasRoute(ABILITY_ROUTES[name]) && !lacking.has(name),
     );
     this.assets = {
       'pages.js': { type: 'text/javascript', body: script },
