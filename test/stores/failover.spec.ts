@@ -1,8 +1,9 @@
 import { describe, expect, test } from '@jest/globals';
 import { Redis } from 'ioredis';
+import { organizations, OrganizationService } from 'nest-gatehouse/organizations';
 import pg from 'pg';
 import { systemClock } from '../../libs/auth/src/common/clock.js';
-import { openPasskeys } from '../support/passkeys.js';
+import { openPasskeys, withPasskeys } from '../support/passkeys.js';
 import { runCli } from '../support/processes.js';
 import { securityWrites } from '../support/security-writes.js';
 import {
@@ -33,12 +34,39 @@ async function redis({ port }: any, command: string, ...args: (string | number)[
 }
 
 const open = (url: string, settings = {}, options = {}) =>
-  openPasskeys({ AUTH_STORE_URL: url, ...settings }, { clock: systemClock, ...options });
+  openPasskeys(
+    { AUTH_STORE_URL: url, ...settings },
+    { clock: systemClock, features: [...withPasskeys(), organizations()], ...options },
+  );
+
+const teamsOf = ({ core }: Awaited<ReturnType<typeof open>>) =>
+  core.openFeatures.service(OrganizationService);
+
+/** An organization whose handover and removal the store is going to lose. */
+async function team(writer: Awaited<ReturnType<typeof open>>) {
+  const service = teamsOf(writer);
+  const ids = await times(
+    3,
+    async (index) => (await writer.accounts.create({ email: `team${index}@example.com` })).id,
+  );
+  const [from, to, removed] = ids;
+  const { id } = await service.create(from, { name: 'Acme' });
+  for (const userId of [to, removed]) await service.addMember(id, userId, 'admin');
+  return {
+    write: () =>
+      service
+        .transfer(id, { from, to, role: 'member' })
+        .then(() => service.removeMember(id, removed)),
+    roles: (instance: typeof writer) =>
+      Promise.all(ids.map(async (one) => (await teamsOf(instance).membership(id, one))?.role)),
+  };
+}
 
 /** Sessions and accounts that exist before the fault. `lose` changes them; `check` wants none of that undone. */
 async function scenario(url: string, options = {}) {
   const [writer, witness] = [await open(url), await open(url, {}, options)];
   const accounts = await securityWrites(writer);
+  const acme = await team(writer);
   const sessions = await times(40, (index) => writer.tokens.issue({ id: `user${index % 20}` }));
   const honest = await writer.tokens.issue({ id: 'honest' });
   let newest: string;
@@ -53,6 +81,7 @@ async function scenario(url: string, options = {}) {
       });
       newest = (await writer.tokens.refresh(honest.refreshToken)).refreshToken;
       await accounts.write();
+      await acme.write();
       await witness.core.mirror.sync();
       // Only an instance that merely heard of them lives on.
       await writer.core.close();
@@ -78,6 +107,11 @@ async function scenario(url: string, options = {}) {
       );
       expect(await late.sink.events('refresh.reused')).toEqual([]);
       if (rowsSurvive) await accounts.checkHeld(late);
+      const roles = rowsSurvive
+        ? ['member', 'owner', undefined]
+        : [undefined, undefined, undefined];
+      expect(await acme.roles(witness)).toEqual(roles);
+      await until(async () => String(await acme.roles(late)) === String(roles));
       const { refreshToken } = await witness.tokens.issue({ id: 'next' });
       expect(await outcome(late.tokens.refresh(refreshToken))).toBe('ok');
     },

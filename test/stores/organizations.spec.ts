@@ -51,7 +51,7 @@ test.each<[string, () => any]>([
 
   await one.service.invite(id, { email: 'zoe@example.com', role: 'owner' });
   const target = `sqlite:${join(tempDir(), 'copy.db')}`;
-  expect((await runCli(['store', 'copy', '--from', server.url, '--to', target])).code).toBe(0);
+  expect((await runCli(['store', 'copy', server.url, target])).code).toBe(0);
   const { service } = await open(target);
   const { token } = await mail.next('invitation');
   expect(await service.acceptInvitation(token, ids.zoe)).toEqual({

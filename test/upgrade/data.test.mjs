@@ -69,3 +69,53 @@ for (const { version, name, start } of CASES) {
     assert.ok(await (await open(released, 'copy_')).findAccount('id', 'during'));
   });
 }
+
+for (const [name, start] of Object.entries(STORES))
+  test(`0.2.0 runs beside organizations on ${name}, and rejects a key that is limited to one`, async (t) => {
+    const [server, cores] = [await start(), []];
+    t.after(async () => {
+      await Promise.all(cores.map((core) => core.close()));
+      await server.remove?.();
+    });
+    async function open(folder, ...more) {
+      const { configure } = await load(folder, 'module/configuration.js');
+      const { openServices } = await load(folder, 'module/core-services.js');
+      const { apiKeys } = await load(folder, 'features/api-keys/index.js');
+      const env = {
+        JWT_SECRET: 'k'.repeat(32),
+        AUTH_STORE_URL: server.url,
+        AUTH_STORE_TIMEOUT: '20s',
+      };
+      const options = { features: [apiKeys(), ...more], audit: { sinks: [] } };
+      cores.push(await openServices(configure((setting) => env[setting], options, '')));
+      return cores.at(-1);
+    }
+    const { organizations, OrganizationService } = await load(
+      TODAY,
+      'features/organizations/index.js',
+    );
+    const { ApiKeyService } = await load(TODAY, 'features/api-keys/index.js');
+    const today = await open(TODAY, organizations());
+    const [service, keys] = [OrganizationService, ApiKeyService].map((type) =>
+      today.openFeatures.service(type),
+    );
+    const ann = (await today.accounts.create({ email: 'ann@example.com' })).id;
+    const bob = (await today.accounts.create({ email: 'bob@example.com' })).id;
+    const { id } = await service.create(ann, { name: 'Acme' });
+    await service.addMember(id, bob, 'admin');
+    await service.setRole(id, bob, 'member');
+    const general = await keys.create(bob, { name: 'all' });
+    const limited = await keys.create(bob, { name: 'one', organization: id });
+
+    const release = await open(RELEASED['0.2.0']);
+    assert.equal((await release.tokens.verify(general.key)).id, bob);
+    await assert.rejects(release.tokens.verify(limited.key), { code: 'token_invalid' });
+    assert.equal(
+      (await release.tokens.verify((await release.accounts.signIn(bob)).accessToken)).id,
+      bob,
+    );
+    await release.tokens.revokeUser(bob);
+    assert.deepEqual(await keys.list(bob), []);
+    const again = (await open(TODAY, organizations())).openFeatures.service(OrganizationService);
+    assert.equal((await again.membership(id, bob)).role, 'member');
+  });

@@ -4,8 +4,8 @@ import { mail, type MailOptions } from 'nest-gatehouse/mail';
 import { organizations, OrganizationService } from 'nest-gatehouse/organizations';
 import { pages } from 'nest-gatehouse/pages';
 import { startApp } from '../../support/app.js';
-import { configured } from '../../support/core.js';
-import { PASSWORD, until } from '../../support/tools.js';
+import { openCore } from '../../support/core.js';
+import { captureLogs, PASSWORD, until } from '../../support/tools.js';
 import { startSmtp } from './smtp-server.js';
 
 const [ANN, BOB] = ['ann@example.com', 'bob@example.com'];
@@ -80,20 +80,15 @@ test("the app's own page and texts get the token, and only harmless names", asyn
   ]);
 });
 
-test('start-up stops if invitations can be sent and have no page', () => {
-  const start =
-    (options: Partial<MailOptions>, routes: any, ...more: any[]) =>
-    () =>
-      configured(
-        { AUTH_COOKIES: 'refresh' },
-        { routes, features: [mail({ appName: 'Shop', ...options }), organizations(), ...more] },
-      );
-  const withPages = pages({ appName: 'Shop' });
-  expect(start({}, true)).toThrow('needs a page for invitations');
-  expect(start({}, { except: ['ui/invitation'] }, withPages)).toThrow(
-    'needs a page for invitations',
+test.each<[Partial<MailOptions>, any, boolean]>([
+  [{}, true, true],
+  [{ links: { invitation: '/join' } }, true, false],
+  [{}, { except: ['organizations/:id/invitations'] }, false],
+])('start-up says so if invitations have no page (%j, %j)', async (options, routes, warns) => {
+  const logs = captureLogs();
+  await openCore(
+    {},
+    { routes, features: [mail({ appName: 'Shop', ...options }), organizations()] },
   );
-  expect(start({}, true, withPages)).not.toThrow();
-  expect(start({ links: { invitation: '/join' } }, true)).not.toThrow();
-  expect(start({}, { except: ['organizations/:id/invitations'] })).not.toThrow();
+  expect(/lead nowhere: .*invitation/.test(logs.join('\n'))).toBe(warns);
 });

@@ -60,6 +60,7 @@ export class RosterChange {
   async member(userId: string): Promise<MemberData | undefined> {
     const entry = await this.draft.get<MemberData>(memberKind(this.current.id), userId);
     const member = this.parts.roster.memberIn(entry);
+    this.laterThan(roleFact(this.current.id, userId));
     if (member !== entry?.data) await this.write(userId, entry?.data, member);
     return member;
   }
@@ -79,7 +80,7 @@ export class RosterChange {
       throw invalidRequest(`An organization can have ${MAX_OWNERS} owners at most.`);
     const organizationId = this.current.id;
     const name = roleFact(organizationId, userId);
-    const at = this.laterThan(name);
+    const { at } = this.current;
     const joinedAt = old?.joinedAt ?? at;
     await this.write(
       userId,

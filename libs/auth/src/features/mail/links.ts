@@ -59,23 +59,13 @@ function isPage(page: unknown): boolean {
   return url !== undefined && isProtected(url) && !url.username && !url.host.includes(PLACEHOLDER);
 }
 
-/** An invitation is accepted only through its link, so an app that sends them must have a page for it. */
-export function checkInvitationPage(own: OwnLinks, app: App, reader: OptionReader): void {
-  const hasPage = own.invitation !== undefined || app.hasRoute(PAGES.invitation);
-  if (app.hasRoute('organizations/:id/invitations') && !hasPage)
-    reader.problem(
-      'mail({ links })',
-      "needs a page for invitations. Add pages() to features, or name your own, as in { invitation: '/join' }.",
-    );
-}
-
-/** The other emails that this app sends, and for whose links it has no page. */
+/** The emails that this app sends, and for whose links it has no page. */
 export function purposesWithoutPage(own: OwnLinks, app: App): LinkPurpose[] {
   if (app.features.includes('pages')) return [];
   const isSent: Partial<Record<LinkPurpose, boolean>> = {
     'email-change': app.hasRoute('email/change'),
     login: app.features.includes('mail-login'),
-    invitation: false,
+    invitation: app.hasRoute('organizations/:id/invitations'),
   };
   return PURPOSES.filter((purpose) => (isSent[purpose] ?? true) && own[purpose] === undefined);
 }

@@ -4,7 +4,7 @@ import { isLoopback, Warnings } from '../kit/helpers.js';
 import { AccountMailer } from './account-mailer.js';
 import { Composer } from './composer.js';
 import { Courier, readRetryDelays } from './courier.js';
-import { checkInvitationPage, Links, purposesWithoutPage, readLinks } from './links.js';
+import { Links, purposesWithoutPage, readLinks } from './links.js';
 import type { MailOptions, MailTransport } from './mail.options.js';
 import { readTexts } from './own-texts.js';
 import { isOneLine } from './plain-text.js';
@@ -76,12 +76,10 @@ function mailerOf(
       reader.problem(`mail({ ${name} })`, 'must be a function.');
   const { layout, transport: own } = given as Partial<MailOptions>;
   const { transport, sender, baseUrl } = readDelivery({ appName, own, capture }, reader, app);
-  const links = readLinks(given.links, reader);
-  checkInvitationPage(links, app, reader);
   const composer = new Composer({
     appName,
     sender,
-    links: new Links(links, baseUrl, app),
+    links: new Links(readLinks(given.links, reader), baseUrl, app),
     texts: readTexts(given.texts, reader),
     layout,
     clock: app.clock,

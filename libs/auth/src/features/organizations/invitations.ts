@@ -65,7 +65,7 @@ export class Invitations {
     termsOf: (old: InvitationEntry | undefined) => Pick<InvitationData, 'email' | 'role'>,
   ): Promise<Invitation> {
     const { users, records } = this.parts;
-    const inviterName = await this.checkMaySend(act, organizationId, id);
+    const inviterName = await this.checkMaySend(act, id);
     const token = tokenOf(organizationId, id, randomText(32));
     return changing(this.parts, act, organizationId, async (acting) => {
       const { change, actor } = acting;
@@ -103,11 +103,7 @@ export class Invitations {
   }
 
   /** Gives the inviter's name. */
-  private async checkMaySend(
-    { caller }: Act,
-    organizationId: string,
-    id: string,
-  ): Promise<string | undefined> {
+  private async checkMaySend({ caller }: Act, id: string): Promise<string | undefined> {
     const { app, users, credentials, requests } = this.parts;
     if (!app.canSendMail)
       throw new AuthError('not_found', {
@@ -119,7 +115,7 @@ export class Invitations {
     // Whoever signed up with another's address could otherwise leave an accomplice in that user's organization.
     credentials.checkMayAdd(user);
     await requests.limit('invitationPerAccount', user.id);
-    await requests.limit('mailPerAccount', `invitation ${organizationId} ${id}`);
+    await requests.limit('mailPerAccount', `invitation ${id} ${user.id}`);
     return user.name;
   }
 
