@@ -49,6 +49,10 @@ test.each<[string, () => any]>([
   expect((await runCli(['users', 'delete', ids.max], { env })).code).toBe(0);
   await becomes('max', undefined);
 
+  expect(
+    (await runCli(['users', 'disable', ids.ann, '--even-if-last-owner'], { env })).err,
+  ).toContain('organization.owner_disabled');
+
   await one.service.invite(id, { email: 'zoe@example.com', role: 'owner' });
   const target = `sqlite:${join(tempDir(), 'copy.db')}`;
   expect((await runCli(['store', 'copy', server.url, target])).code).toBe(0);

@@ -4,7 +4,7 @@ import { admin } from 'nest-gatehouse/admin';
 import { serialTable } from '../../support/account-world.js';
 import { ADAPTERS } from '../../support/app.js';
 import { enrol } from '../../support/factors.js';
-import { gate, outcome, PASSWORD, times, until } from '../../support/tools.js';
+import { captureLogs, gate, outcome, PASSWORD, times, until } from '../../support/tools.js';
 import { ROLES, startTeam, told } from './world.js';
 
 const LAST_OWNER = '400 invalid_request last_owner';
@@ -178,12 +178,25 @@ describe('the last owner', () => {
     expect(await service.listFor(ann.id)).toEqual({ organizations: [] });
   });
 
-  test('can be disabled where nobody else is a member, and stays the owner', async () => {
-    const { accounts, service, roles, eve } = await startTeam();
-    const { id } = await service.create(eve.id, { name: 'Shield' });
-    await accounts.setDisabled(eve.id, true);
-    expect(await outcome(accounts.delete(eve.id))).toBe('invalid_request/last_owner');
-    expect(await roles(id)).toEqual({ eve: 'owner' });
+  test('can still be banned, by saying so', async () => {
+    const { post, at, accounts, sink, roles, person, id, ann } = await startTeam({
+      more: [admin({ role: 'admin' })],
+    });
+    const root = await person('root', { roles: ['admin'] });
+    const disable = (evenIfLastOwner: unknown) =>
+      told(post(`/auth/admin/users/${ann.id}/disable`, { evenIfLastOwner }, root.token));
+    expect([await disable('false'), await disable(true), await at(ann)]).toEqual([
+      LAST_OWNER,
+      '204',
+      '401 token_revoked',
+    ]);
+    expect(await sink.events('organization.owner_disabled')).toMatchObject([
+      { organizationId: id, subject: ann.id, operator: root.id },
+    ]);
+    expect([await outcome(accounts.delete(ann.id)), (await roles()).ann]).toEqual([
+      'invalid_request/last_owner',
+      'owner',
+    ]);
   });
 
   test('keeps the organization through a password reset that claims the account', async () => {
@@ -441,7 +454,31 @@ describe('invitations', () => {
     ['it expires', ({ clock }) => clock.advance('7d')],
     ['the inviter is removed', ({ service, id, abe }) => service.removeMember(id, abe.id)],
     ['the inviter is demoted', ({ service, id, abe }) => service.setRole(id, abe.id, 'member')],
-    ['the inviter is disabled', ({ accounts, abe }) => accounts.setDisabled(abe.id, true)],
+    [
+      'the inviter is disabled, and enabled again',
+      ({ accounts, abe }) =>
+        accounts.setDisabled(abe.id, true).then(() => accounts.setDisabled(abe.id, false)),
+    ],
+    [
+      "the inviter's password is reset, and they invite someone else",
+      async ({ accounts, mail, invite, call, abe }) => {
+        await accounts.requestPasswordReset(abe.email);
+        await accounts.resetPassword((await mail.next('password-reset')).token, PASSWORD);
+        const token = (await accounts.signIn(abe.id)).accessToken;
+        await call(
+          { token },
+          `DELETE ~/invitations/${(await invite({ token }, 'other@example.com')).id}`,
+        ).expect(204);
+      },
+    ],
+    [
+      'it is cancelled while the inviter is demoted',
+      async ({ service, call, id, ann, abe }, invitationId) => {
+        await service.setRole(id, abe.id, 'member');
+        await call(ann, `DELETE ~/invitations/${invitationId}`).expect(204);
+        await service.setRole(id, abe.id, 'admin');
+      },
+    ],
     ['the inviter is deleted', ({ accounts, abe }) => accounts.delete(abe.id)],
     [
       'the inviter is removed and added again',
@@ -461,6 +498,40 @@ describe('invitations', () => {
     expect((await call(ann, 'GET ~/invitations')).body).toEqual({ invitations: [] });
     await call(eve, 'POST invitations/accept', await invite(ann, eve.email)).expect(200);
   });
+
+  test('it outlives a logout and a handover of its inviter', async () => {
+    const { call, post, invite, service, id, ann, abe, eve } = await startTeam();
+    const invitation = await invite(ann, eve.email);
+    await post('/auth/logout-all', {}, ann.token).expect(204);
+    await service.transfer(id, { from: ann.id, to: abe.id });
+    await call(eve, 'POST invitations/accept', invitation).expect(200);
+  });
+
+  test('neither many inviters nor many accounts at one place get round the limits', async () => {
+    const throttle = { invitationPerRecipient: { limit: 1 }, invitationPerAddress: { limit: 3 } };
+    const { call, ann, abe } = await startTeam({ options: { throttle } });
+    const results = [];
+    for (const [by, name] of [
+      [ann, 'zoe'],
+      [abe, 'Zoe'],
+      [abe, 'yan'],
+      [ann, 'xia'],
+    ] as const)
+      results.push(
+        (await call(by, 'POST ~/invitations', { email: `${name}@example.com`, role: 'member' }))
+          .status,
+      );
+    expect(results).toEqual([201, 429, 201, 429]);
+  });
+
+  test.each([false, true])(
+    'start-up warns if unverified users can invite (they cannot: %s)',
+    async (credentialsNeedVerifiedEmail) => {
+      const logs = captureLogs();
+      await startTeam({ options: { accounts: { credentialsNeedVerifiedEmail } } });
+      expect(logs.join().includes('invite an accomplice')).toBe(!credentialsNeedVerifiedEmail);
+    },
+  );
 
   test('a new link replaces the old, and none from before a removal is a way back', async () => {
     const { call, invite, service, mail, roles, id, ann, eve } = await startTeam();

@@ -195,6 +195,41 @@ test('a store that loses writes undoes no removal, demotion, handover, requireme
   ]).toEqual(['member', undefined]);
 });
 
+test('a change that is stored, and whose answer is lost, is audited and survives a loss like any other', async () => {
+  const team = await startTeam();
+  const { call, at, service, roles, core, sink, id, ann, abe, meg } = team;
+  const restore = team.backUp();
+  const records = core.records as any;
+  const commit = records.commit.bind(records);
+  records.commit = (changes: unknown) =>
+    commit(changes).then(() => core.monitor.call(() => Promise.reject(new Error('cut off'))));
+  await call(ann, `PUT ~/members/${abe.id}`, { role: 'member' }).expect(503);
+  await call(ann, `DELETE ~/members/${meg.id}`).expect(503);
+  records.commit = commit;
+  await until(async () => (await at(meg)) === OUT);
+  await call(ann, `PUT ~/members/${abe.id}`, { role: 'member' }).expect(204);
+  const events = [await sink.events('member.role_changed'), await sink.events('member.removed')];
+  expect(events).toMatchObject([[{ subject: abe.id }], [{ subject: meg.id }]]);
+
+  await restore();
+  await until(
+    async () => (await core.mirror.sync(), (await sink.events('alert.store_data_lost')).length),
+  );
+  expect([await at(abe, '/admin'), await at(meg)]).toEqual([FORBIDDEN, OUT]);
+  expect(await roles()).toEqual({ ann: 'owner', abe: 'member' });
+  await until(async () => (await service.get(id))?.memberCount === 2);
+});
+
+test("a minted token is no member, though its subject is a member's id", async () => {
+  const { tokens, at, call, ann } = await startTeam();
+  const { accessToken: token } = await tokens.mint({
+    subject: ann.id,
+    expiresIn: '1h',
+    operator: 'ops',
+  });
+  expect([await at({ token }), await told(call({ token }, 'GET'))]).toEqual([OUT, FORBIDDEN]);
+});
+
 describe('API keys', () => {
   async function withKeys(how?: Parameters<typeof startTeam>[0]) {
     const team = await startTeam(how);
@@ -243,6 +278,8 @@ describe('API keys', () => {
       OUT,
       '200',
     ]);
+    await service.addMember(id, abe.id, 'admin');
+    expect([await at(confined), await at(general)]).toEqual([OUT, '200']);
   });
 
   test("one has no more than both its own limits and its owner's present role", async () => {

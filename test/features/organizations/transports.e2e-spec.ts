@@ -28,12 +28,12 @@ import { createClient } from 'graphql-ws';
 import { Public } from 'nest-gatehouse';
 import { ApiKeyService } from 'nest-gatehouse/api-keys';
 import { CurrentMember, Member } from 'nest-gatehouse/organizations';
-import { firstValueFrom, NEVER, startWith } from 'rxjs';
+import { firstValueFrom, fromEvent, map, NEVER, startWith } from 'rxjs';
 import { io } from 'socket.io-client';
 import WebSocket from 'ws';
 import { ADAPTERS } from '../../support/app.js';
 import { freePort } from '../../support/servers.mjs';
-import { later, until } from '../../support/tools.js';
+import { gate, later, until } from '../../support/tools.js';
 import { startTeam } from './world.js';
 
 const news = new EventEmitter();
@@ -265,4 +265,98 @@ describe.each(ADAPTERS)('on %s', (adapter) => {
       'member',
     ]);
   });
+});
+
+describe('rooms, when messages overlap', () => {
+  async function withRooms(gateway = {}) {
+    const handlers = { entered: 0, wait: undefined as Promise<unknown> | undefined };
+    @WebSocketGateway(gateway)
+    @Public()
+    class Slow {
+      @WebSocketServer() server: any;
+      @SubscribeMessage('join') @Member('orgId') async join(
+        @ConnectedSocket() socket: any,
+        @CurrentMember() member: any,
+      ) {
+        handlers.entered++;
+        await handlers.wait;
+        await socket.join([member.organizationId]);
+        return 'joined';
+      }
+      @SubscribeMessage('leave') @Member('orgId') leave(
+        @ConnectedSocket() socket: any,
+        @CurrentMember() member: any,
+      ) {
+        socket.leave(member.organizationId);
+        return 'left';
+      }
+      @SubscribeMessage('follow') @Member('orgId') follow() {
+        handlers.entered++;
+        return fromEvent(news, 'followed').pipe(map((data) => ({ event: 'followed', data })));
+      }
+    }
+    const before = (app: any) => app.useWebSocketAdapter(new IoAdapter(app));
+    const team = await startTeam({ before, providers: [Slow] });
+    const socket = io(team.url, {
+      auth: { token: team.meg.token },
+      transports: ['websocket'],
+      forceNew: true,
+    });
+    later(() => socket.close());
+    const rooms = () =>
+      [...team.app.get(Slow).server.sockets.sockets.get(socket.id).rooms].filter(
+        (room) => room !== socket.id,
+      );
+    const closed = (count: number) =>
+      until(async () => (await team.sink.events('connection.closed')).length === count);
+    return { ...team, socket, handlers, rooms, closed };
+  }
+
+  test('joining, joining again and leaving in between sheds no watch', async () => {
+    const { socket, handlers, rooms, closed, service, id, meg } = await withRooms();
+    await socket.emitWithAck('join', { orgId: id });
+    const query = gate();
+    handlers.wait = query.opened;
+    const again = socket.emitWithAck('join', { orgId: id });
+    await socket.emitWithAck('leave', { orgId: id });
+    query.open();
+    expect([await again, rooms()]).toEqual(['joined', [id]]);
+    await service.removeMember(id, meg.id);
+    await closed(1);
+    expect(rooms()).toEqual([]);
+  });
+
+  test('a member who is removed while the handler waits gets its answer, and not its room', async () => {
+    const { socket, handlers, rooms, closed, service, id, meg } = await withRooms();
+    const other = await service.create(meg.id, { name: 'Other' });
+    const query = gate();
+    handlers.wait = query.opened;
+    const joins = [other.id, id].map((orgId) => socket.emitWithAck('join', { orgId }));
+    await until(() => handlers.entered === 2);
+    await service.removeMember(id, meg.id);
+    await closed(1);
+    query.open();
+    expect([await Promise.all(joins), rooms()]).toEqual([['joined', 'joined'], [other.id]]);
+  });
+
+  test('a stream that has been silent so far sends nothing after a removal', async () => {
+    const { socket, handlers, closed, service, id, meg } = await withRooms();
+    const heard: unknown[] = [];
+    socket.on('followed', (data) => heard.push(data)).emit('follow', { orgId: id });
+    await until(() => handlers.entered && news.listenerCount('followed'));
+    await service.removeMember(id, meg.id);
+    await closed(1);
+    news.emit('followed', 'secret');
+    await new Promise((resolve) => socket.once('exception', resolve).emit('leave', { orgId: id }));
+    expect([heard, news.listenerCount('followed')]).toEqual([[], 0]);
+  });
+
+  test.each([{}, { namespace: 'chat' }])(
+    'start-up stops if socket.io would restore rooms (%j)',
+    async (place) => {
+      await expect(withRooms({ ...place, connectionStateRecovery: {} })).rejects.toThrow(
+        /without asking @Member/,
+      );
+    },
+  );
 });

@@ -107,6 +107,7 @@ export class AccountKeeper {
     changes: UserChanges,
     type: string,
     info?: RequestInfo,
+    evenIfLastOwner = false,
   ): Promise<void> {
     const { users, credentials, departures, revoker, audit } = this.parts;
     const { id: subject, isHeld } = await this.existing(userId);
@@ -115,13 +116,14 @@ export class AccountKeeper {
     if (changes.disabled !== false) await this.parts.mirror.confirm();
     const write = (): Promise<void> => users.update(subject, changes);
     const remove = (): Promise<void> => credentials.removing(subject, changes.roles, write);
-    if (changes.disabled) await departures.allow(subject, 'disable', remove);
-    else await (changes.roles ? remove() : write());
+    if (changes.disabled && !evenIfLastOwner) await departures.allow(subject, remove);
+    else await (changes.disabled || changes.roles ? remove() : write());
     if (changes.disabled === false && isHeld) await this.parts.writes.release(subject, info);
     // A key's rights follow its owner's, so new roles need not end it.
     const sparesKeys = !changes.disabled;
     if (changes.disabled !== false) await revoker.user(subject, { reason: type, info, sparesKeys });
     audit.record({ type, subject, roles: changes.roles?.join(' ') }, info);
+    if (changes.disabled && evenIfLastOwner) await departures.reportStranded(subject, info);
   }
 
   async rename(userId: IdInput, given: unknown, info?: RequestInfo): Promise<KnownUser> {
@@ -175,7 +177,7 @@ export class AccountKeeper {
     const aliases = await revoker.aliasesOf(id);
     // The directory comes first, since it may refuse, as over a foreign key.
     if (user)
-      await departures.allow(id, 'delete', () =>
+      await departures.allow(id, () =>
         credentials.removing(id, undefined, async () => {
           await callApp('accounts.beforeDelete', () => this.parts.options.beforeDelete?.(id));
           await users.delete(id);

@@ -205,13 +205,19 @@ export class AccountService {
     );
   }
 
-  /** Disabling ends the user's sessions and minted tokens. */
-  async setDisabled(userId: IdInput, disabled: boolean, info?: RequestInfo): Promise<void> {
+  /** Disabling ends the user's sessions and minted tokens. It rejects for an organization's last owner, unless `evenIfLastOwner`. */
+  async setDisabled(
+    userId: IdInput,
+    disabled: boolean,
+    info?: RequestInfo,
+    { evenIfLastOwner = false }: { evenIfLastOwner?: boolean } = {},
+  ): Promise<void> {
     await this.parts.keeper.change(
       userId,
       { disabled },
       disabled ? 'account.disabled' : 'account.enabled',
       info,
+      evenIfLastOwner === true,
     );
   }
 

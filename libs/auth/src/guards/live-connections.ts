@@ -38,6 +38,8 @@ export class LiveConnections {
   watch(connection: LiveConnection): () => void {
     this.connections.add(connection);
     this.timer ??= setInterval(() => this.check(), CHECK_EVERY).unref();
+    // Its reason may have come already.
+    if (connection.refusal) queueMicrotask(() => this.checkOne(connection));
     return () => void this.connections.delete(connection);
   }
 
@@ -49,11 +51,13 @@ export class LiveConnections {
   private check(): void {
     if (this.connections.size === 0) return this.stop();
     this.checkedAt = performance.now();
-    for (const connection of this.connections) {
-      const found = this.verifier.recheck(connection.token) ?? connection.refusal?.();
-      if (!isPromise(found)) this.close(connection, found);
-      else void found.catch(asOutage).then((error) => this.close(connection, error));
-    }
+    for (const connection of this.connections) this.checkOne(connection);
+  }
+
+  private checkOne(connection: LiveConnection): void {
+    const found = this.verifier.recheck(connection.token) ?? connection.refusal?.();
+    if (!isPromise(found)) this.close(connection, found);
+    else void found.catch(asOutage).then((error) => this.close(connection, error));
   }
 
   private close(connection: LiveConnection, error: AuthError | undefined): void {

@@ -72,6 +72,18 @@ export function userSections(details: UserDetails, roles: string[], changed: Cha
       'secondary bad',
     );
   }
+  /** Owning an organization must not save anyone from a ban, so the refusal becomes a second question. */
+  async function disable(): Promise<void> {
+    try {
+      await call('POST', '/disable')();
+    } catch (error) {
+      if ((error as { reason?: string }).reason !== 'last_owner') throw error;
+      const lead = t('disableOwnerLead', { name: nameOf(user) });
+      await confirm({ title: t('disableOwner'), lead, label: t('disableOwner') }, () =>
+        auth.request('POST', `${routeOf(user.id)}/disable`, { evenIfLastOwner: true }),
+      );
+    }
+  }
 
   const factorRows = factors.map((name) => ({
     picture: icon('shield'),
@@ -127,7 +139,7 @@ export function userSections(details: UserDetails, roles: string[], changed: Cha
           ),
         user.disabled
           ? button(t('enable'), andSay(call('POST', '/enable'), 'userEnabled'))
-          : dangerous('disable', 'disableLead', call('POST', '/disable'), 'userDisabled'),
+          : dangerous('disable', 'disableLead', disable, 'userDisabled'),
         dangerous('deleteUser', 'deleteUserLead', call('DELETE', ''), 'userDeleted'),
       ),
     ),

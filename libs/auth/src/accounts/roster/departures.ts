@@ -3,7 +3,7 @@ import type { AuditService } from '../../common/audit/audit.service.js';
 import { randomText } from '../../common/digest.js';
 import { Draft } from '../../common/records/draft.js';
 import { isRefusal } from '../../common/undo.js';
-import { memberKind, membershipKind, OWNER_ROLE } from './layout.js';
+import { memberKind, membershipKind, type OrganizationData, OWNER_ROLE } from './layout.js';
 import { lastOwnerRefusal } from './roster-change.js';
 import { racing, type RosterParts, RosterWrites } from './roster-writes.js';
 import { Roster } from './roster.js';
@@ -22,18 +22,15 @@ export class Departures {
    * Runs `remove`, unless the user is an organization's last owner. It posts a notice and only then
    * looks for other owners who have none, so of two at once, one at least sees the other's.
    */
-  async allow(
-    userId: string,
-    act: 'delete' | 'disable',
-    remove: () => Promise<void>,
-  ): Promise<void> {
+  async allow(userId: string, remove: () => Promise<void>): Promise<void> {
     if (!(await this.roster.isInUse())) return remove();
     const notice = randomText(9);
     const withdraw = (): Promise<unknown> =>
       this.setNotice(userId, notice, false).catch(() => undefined);
     await this.setNotice(userId, notice, true);
     try {
-      await this.check(userId, act);
+      const [needed] = await this.ownedOnlyBy(userId);
+      if (needed) throw lastOwnerRefusal(needed, userId);
       await remove();
     } catch (error) {
       // After any other failure the removal may yet land.
@@ -41,6 +38,16 @@ export class Departures {
       throw error;
     }
     await withdraw();
+  }
+
+  /** After a user was disabled without `allow`. They stay the owner, and so can be enabled again. */
+  async reportStranded(subject: string, info: RequestInfo | undefined): Promise<void> {
+    if (!(await this.roster.isInUse())) return;
+    for (const { id: organizationId } of await this.ownedOnlyBy(subject))
+      this.parts.audit.record(
+        { type: 'organization.owner_disabled', subject, organizationId },
+        info,
+      );
   }
 
   async hasMemberships(userId: string): Promise<boolean> {
@@ -71,15 +78,15 @@ export class Departures {
     }
   }
 
-  private async check(userId: string, act: 'delete' | 'disable'): Promise<void> {
+  private async ownedOnlyBy(userId: string): Promise<OrganizationData[]> {
     await this.parts.mirror.confirm();
+    const found: OrganizationData[] = [];
     for (const { organizationId, role } of await this.roster.allMembershipsOf(userId)) {
-      const organization = role === OWNER_ROLE && (await this.roster.organization(organizationId));
-      // Founding an organization must not be all it takes to escape a ban. Its only member stays its owner.
-      if (!organization || (act === 'disable' && organization.memberCount === 1)) continue;
+      if (role !== OWNER_ROLE || !(await this.roster.organization(organizationId))) continue;
       const view = await this.writes.begin(organizationId, new Draft(this.parts.records));
-      if (!(await view.hasOwnerBesides(userId))) throw lastOwnerRefusal(organization, userId);
+      if (!(await view.countOnOwnerBesides(userId))) found.push(view.organization);
     }
+    return found;
   }
 
   private setNotice(userId: string, id: string, isPosted: boolean): Promise<true> {

@@ -65,7 +65,7 @@ export class RosterChange {
     return member;
   }
 
-  /** When the user was last removed from this organization, within a year; else 0. */
+  /** When the user was last removed from this organization, if that was lately; else 0. */
   removedAt(userId: string): number {
     return this.parts.signals.timeOf(roleFact(this.current.id, userId), REMOVED);
   }
@@ -114,7 +114,7 @@ export class RosterChange {
   }
 
   /** Whether an owner other than this user is there to stay. If so, the change counts on them. */
-  async hasOwnerBesides(userId: string): Promise<boolean> {
+  async countOnOwnerBesides(userId: string): Promise<boolean> {
     for (const id of this.current.owners.filter((owner) => owner !== userId)) {
       const isOwner = (await this.member(id))?.role === OWNER_ROLE;
       if (isOwner && (await this.parts.presences.countOn(id, this.draft))) return true;
@@ -137,7 +137,7 @@ export class RosterChange {
       await draft.remove(ORGANIZATION, id);
       return draft.put({ kind: REMAINS, id, owner: ROSTER, data: { name } });
     }
-    if (formerOwner !== undefined && !(await this.hasOwnerBesides(formerOwner)))
+    if (formerOwner !== undefined && !(await this.countOnOwnerBesides(formerOwner)))
       throw lastOwnerRefusal(this.current, formerOwner);
     return draft.put({ kind: ORGANIZATION, id, owner: ROSTER, data: this.current });
   }

@@ -4,6 +4,7 @@ import { AuthError, unavailable } from '../../common/auth-error.js';
 import { Draft } from '../../common/records/draft.js';
 import type { Records } from '../../common/records/records.js';
 import { Turns } from '../../common/turns.js';
+import { keepTrying } from '../../common/undo.js';
 import type { RevocationMirror } from '../../tokens/revocation/revocation-mirror.js';
 import type { Signals } from '../../tokens/revocation/signals.js';
 import type { DirectoryClient } from '../users/directory-client.js';
@@ -19,6 +20,8 @@ import { RosterChange } from './roster-change.js';
 import type { Roster } from './roster.js';
 
 const MAX_TRIES = 40;
+/** A second apart. */
+const MAX_LOOKS = 30;
 
 export interface RosterParts {
   records: Records;
@@ -112,17 +115,29 @@ export class RosterWrites {
       const attempt = await begin(draft);
       const outcome = await work(attempt);
       await attempt.finish();
-      const news = [...attempt.news];
-      await signals.warn(news);
+      await signals.warn([...attempt.news]);
       const isStored = await draft.commit().catch((error: unknown) => {
-        // It may have landed all the same.
-        signals.announce(news).catch(() => undefined);
+        this.concludeIfLanded(attempt);
         throw error;
       });
       return isStored ? [attempt, outcome] : undefined;
     });
-    for (const effect of change.effects) effect();
-    await signals.announce([...change.news], change.facts);
+    await this.conclude(change);
     return result;
+  }
+
+  private conclude({ effects, news, facts }: RosterChange): Promise<void> {
+    for (const effect of effects) effect();
+    return this.parts.signals.announce([...news], facts);
+  }
+
+  /** A commit that failed may have landed all the same, or may yet. A second try would then find nothing to do. */
+  private concludeIfLanded(change: RosterChange): void {
+    let looks = 0;
+    const look = async (): Promise<void> => {
+      if (await change.draft.hasLanded()) await this.conclude(change).catch(() => undefined);
+      else if (++looks < MAX_LOOKS) throw new Error('It has not landed yet.');
+    };
+    look().catch(() => keepTrying(look, () => this.parts.mirror.isFollowing));
   }
 }

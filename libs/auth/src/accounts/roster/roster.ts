@@ -18,6 +18,11 @@ import {
 
 const PAGE = 1000;
 
+export interface MemberPage extends Page<MemberData> {
+  /** The users whose records a fact overrules. Reading one in a change puts it right. */
+  overruled: string[];
+}
+
 /**
  * Reads organizations and their members. It is in the core so that a command, or an instance without
  * `organizations()`, leaves none without an owner. Where a record is older than a fact in the
@@ -45,12 +50,12 @@ export class Roster {
     return this.memberIn(await this.parts.records.get(memberKind(organizationId), userId));
   }
 
-  membersOf(organizationId: string, query: PageQuery): Promise<Page<MemberData>> {
+  membersOf(organizationId: string, query: PageQuery): Promise<MemberPage> {
     return this.page(memberKind(organizationId), query);
   }
 
   /** Also of organizations that have just been deleted. */
-  membershipsOf(userId: string, query: PageQuery): Promise<Page<MemberData>> {
+  membershipsOf(userId: string, query: PageQuery): Promise<MemberPage> {
     return this.page(membershipKind(userId), query);
   }
 
@@ -87,8 +92,10 @@ export class Roster {
     return { ...entry.data, role, at };
   }
 
-  private async page(kind: string, query: PageQuery): Promise<Page<MemberData>> {
+  private async page(kind: string, query: PageQuery): Promise<MemberPage> {
     const { items, next } = await this.parts.records.page<MemberData>(ROSTER, kind, query);
-    return { items: items.flatMap((entry) => this.memberIn(entry) ?? []), next };
+    const members = items.map((entry) => this.memberIn(entry));
+    const overruled = items.flatMap(({ data }, at) => (members[at] === data ? [] : data.userId));
+    return { items: members.filter((member) => member !== undefined), next, overruled };
   }
 }

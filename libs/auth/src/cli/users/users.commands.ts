@@ -1,4 +1,5 @@
 import type { Account } from '../../accounts/users/account.js';
+import { AuthError } from '../../common/auth-error.js';
 import type { CoreServices } from '../../module/core-services.js';
 import {
   CliError,
@@ -13,6 +14,7 @@ import { ask, plain } from '../terminal.js';
 import { exportUsers, importUsers } from './transfer.commands.js';
 
 const text = { type: 'string' } as const;
+const FORCE = 'even-if-last-owner';
 
 const oneLine = (value: string): string => value.replaceAll('\n', ' ');
 
@@ -44,7 +46,9 @@ function forOne(
   flags: Command['flags'] = {},
 ): Command {
   return {
-    usage: `users ${name} (ID | ADDRESS)${'yes' in flags ? ' [--yes]' : ''}`,
+    usage: `users ${name} (ID | ADDRESS)${Object.keys(flags)
+      .map((flag) => ` [--${flag}]`)
+      .join('')}`,
     summary,
     flags: { user: text, email: text, operator: text, ...flags },
     maxWords: 1,
@@ -53,7 +57,11 @@ function forOne(
       if (names.filter((given) => given !== undefined).length !== 1)
         throw usageError('Name one account, by its id or its address.');
       return withSharedStore(invocation, async (core) =>
-        act(await chosenAccount(invocation, core), core, invocation),
+        act(await chosenAccount(invocation, core), core, invocation).catch((error: unknown) => {
+          if (!(error instanceof AuthError) || error.reason !== 'last_owner') throw error;
+          const hint = FORCE in flags ? ` Or pass --${FORCE}.` : '';
+          throw new CliError(EXIT.refused, error.message + hint);
+        }),
       );
     },
   };
@@ -103,11 +111,17 @@ const show = forOne(
 );
 
 const switching = (name: string, summary: string, disabled: boolean): Command =>
-  forOne(name, summary, async (account, { accounts }, invocation) => {
-    await accounts.setDisabled(account.id, disabled, infoOf(invocation));
-    const now = (await accounts.findById(account.id)) ?? account;
-    return { lines: [lineOf(now)], data: now };
-  });
+  forOne(
+    name,
+    summary,
+    async (account, { accounts }, invocation) => {
+      const evenIfLastOwner = invocation.has(FORCE);
+      await accounts.setDisabled(account.id, disabled, infoOf(invocation), { evenIfLastOwner });
+      const now = (await accounts.findById(account.id)) ?? account;
+      return { lines: [lineOf(now)], data: now };
+    },
+    disabled ? { [FORCE]: { type: 'boolean' } } : {},
+  );
 
 const remove = forOne(
   'delete',

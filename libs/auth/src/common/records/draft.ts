@@ -32,6 +32,13 @@ export class Draft {
     return this.records.commit(changes.filter(({ expected, next }) => expected ?? next));
   }
 
+  /** After a `commit` that failed without an answer. It misses one whose records have all changed again. */
+  async hasLanded(): Promise<boolean> {
+    for (const { kind, id, next } of this.changes.values())
+      if (next && (await this.records.get(kind, id))?.version === next.version) return true;
+    return false;
+  }
+
   private async set(kind: string, id: string, next: StoredRecord | undefined): Promise<void> {
     const expected = (await this.read(kind, id))?.version;
     this.changes.set(`${kind} ${id}`, { kind, id, expected, next });

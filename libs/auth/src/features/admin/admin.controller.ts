@@ -1,6 +1,6 @@
 import { Delete, Get, Param, Post, Put, Req, type Type } from '@nestjs/common';
 import type { Account, RoleInput } from '../kit/data.js';
-import { invalidRequest } from '../kit/helpers.js';
+import { invalidRequest, isRecord } from '../kit/helpers.js';
 import { keySchema } from '../kit/key-listing.js';
 import {
   callerOf,
@@ -98,9 +98,15 @@ export function adminController(role: string): Type<object> {
     }
 
     @Post('admin/users/:id/disable')
-    @Change('Disable a user, and end their sessions and API keys')
+    @Operation({
+      summary: 'Disable a user, and end their sessions and API keys',
+      status: 204,
+      body: object({}, { evenIfLastOwner: flag }),
+      errors,
+    })
     disable(@Req() request: HttpRequest, @Param('id') id: string): Promise<void> {
-      return this.admin.setDisabled(actOf(request, id), true);
+      const { evenIfLastOwner } = isRecord(request.body) ? request.body : {};
+      return this.admin.setDisabled(actOf(request, id), true, evenIfLastOwner === true);
     }
 
     @Post('admin/users/:id/enable')

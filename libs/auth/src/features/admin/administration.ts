@@ -100,10 +100,10 @@ export class Administration {
     });
   }
 
-  setDisabled(act: Act, disabled: boolean): Promise<void> {
+  setDisabled(act: Act, disabled: boolean, evenIfLastOwner = false): Promise<void> {
     return this.change(act, async (user, info) => {
       if (!disabled) await this.parts.lastAdmin.welcome(user);
-      await this.parts.users.setDisabled(user.id, disabled, info);
+      await this.parts.users.setDisabled(user.id, disabled, info, { evenIfLastOwner });
     });
   }
 

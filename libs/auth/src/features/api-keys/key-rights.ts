@@ -55,7 +55,8 @@ async function placeIn(
   for (const permission of permissions)
     if ((await rules.compile({ permission })(user.id, id, caller)) instanceof AuthError)
       throw lacks(user, permission);
-  return { id, role: member.role, hasFactor: !caller || caller.proof?.mfa !== undefined };
+  const hasFactor = !caller || caller.proof?.mfa !== undefined;
+  return { id, role: member.role, joinedAt: await rules.joinedAt(member), hasFactor };
 }
 
 function lacks({ id: subject }: KnownUser, permission: string): AuthError {

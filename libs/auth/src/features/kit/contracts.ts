@@ -61,6 +61,7 @@ export interface App {
   pathOf(name: string): string;
   readonly allowsSignUp: boolean;
   readonly canSendMail: boolean;
+  readonly credentialsNeedVerifiedEmail: boolean;
   /** Whether some feature offers one. */
   readonly hasSecondFactor: boolean;
   readonly defaultRoles: readonly string[];
@@ -171,7 +172,12 @@ export interface Users {
   /** For someone who has shown only the address. If that was unverified, all other credentials are removed. */
   claim(user: KnownUser, info?: RequestInfo): Promise<KnownUser>;
   setRoles(id: string, roles: readonly string[], info: RequestInfo): Promise<void>;
-  setDisabled(id: string, disabled: boolean, info: RequestInfo): Promise<void>;
+  setDisabled(
+    id: string,
+    disabled: boolean,
+    info: RequestInfo,
+    how?: { evenIfLastOwner?: boolean },
+  ): Promise<void>;
   delete(id: string, info: RequestInfo): Promise<void>;
   /** `compose` runs after the answer has gone, so that its timing tells nothing. */
   mail(

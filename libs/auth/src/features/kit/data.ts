@@ -49,5 +49,5 @@ export { assuranceRefusal } from '../../tokens/assurance.js';
 export { type CredentialKind, keyCaller } from '../../tokens/credential-kind.js';
 export { isScopeClaim, scopesIn } from '../../tokens/jwt/claim-mapping.js';
 export { isRightClaim } from '../../tokens/jwt/claim-names.js';
-export { KEY_KIND, type KeyData } from '../../tokens/revocation/user-keys.js';
+export { KEY_KIND, type KeyData, MANDATE } from '../../tokens/revocation/user-keys.js';
 export type { VerifiedToken } from '../../tokens/verified-token.js';

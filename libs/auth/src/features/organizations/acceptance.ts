@@ -7,7 +7,7 @@ import {
   type RequestInfo,
 } from '../kit/data.js';
 import { AuthError, digest, networkOf, sameDigest } from '../kit/helpers.js';
-import { type Act, Acting } from './act.js';
+import { type Act, Attempt } from './act.js';
 import {
   type InvitationData,
   type InvitationEntry,
@@ -103,10 +103,10 @@ export class Acceptance {
           (await isAlive(parts, entry, (inviter) => change.member(inviter)));
         if (!isGood) throw invalidLink();
         await spend(change, entry);
-        const acting = new Acting(parts, act, change, undefined);
+        const attempt = new Attempt(parts, act, change, undefined);
         const member = await change.member(userId);
-        if (!member) await this.members.join(acting, userId, entry.data.role, entry.id);
-        acting.record('invitation.accepted', { subject: userId, invitationId: entry.id });
+        if (!member) await this.members.join(attempt, userId, entry.data.role, entry.id);
+        attempt.record('invitation.accepted', { subject: userId, invitationId: entry.id });
         return { id, name: change.organization.name, role: member?.role ?? entry.data.role };
       }),
     );

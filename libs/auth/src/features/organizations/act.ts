@@ -19,7 +19,7 @@ export interface Act {
 }
 
 /** One act's view of one attempt at a change. It judges by the store, so an act cannot slip past its actor's demotion. */
-export class Acting {
+export class Attempt {
   constructor(
     private readonly parts: Pick<Parts, 'roles' | 'requests'>,
     private readonly act: Act,
@@ -70,15 +70,15 @@ export class Acting {
 }
 
 /** Changes an organization as one of its members, or as the app. */
-export function changing<T>(
+export function changeAs<T>(
   parts: Parts,
   act: Act,
   id: string,
-  work: (acting: Acting) => Promise<T>,
+  work: (attempt: Attempt) => Promise<T>,
 ): Promise<T> {
   return parts.writes.change(id, async (change) => {
     const actor = act.caller && (await change.member(act.caller.principal.id));
     if (act.caller && !actor) throw noSuchOrganization();
-    return work(new Acting(parts, act, change, actor));
+    return work(new Attempt(parts, act, change, actor));
   });
 }

@@ -1,6 +1,12 @@
 // How invitations are stored, what their tokens look like, and when one is dead.
-import { type Entry, type MemberData, parseLogin, type RosterChange } from '../kit/data.js';
-import { DAY, isoTime, shortDigest } from '../kit/helpers.js';
+import {
+  type Entry,
+  MANDATE,
+  type MemberData,
+  parseLogin,
+  type RosterChange,
+} from '../kit/data.js';
+import { DAY, isoTime, randomText, shortDigest } from '../kit/helpers.js';
 import type { Parts } from './parts.js';
 import type { Invitation } from './shapes.js';
 
@@ -14,7 +20,7 @@ export interface InvitationData {
   /** The organization's time when it was sent. */
   at: number;
   /** Unset if the app invited. `joinedAt` tells this membership from a later one of the same user. */
-  inviter?: Pick<MemberData, 'userId' | 'joinedAt'>;
+  inviter?: Pick<MemberData, 'userId' | 'joinedAt'> & { mandate: string };
 }
 
 export type InvitationEntry = Entry<InvitationData>;
@@ -58,9 +64,20 @@ export async function spend(
   });
 }
 
+/** Binds an invitation to its inviter. A reset or a disabling ends the mandate, and a later one has another id. */
+export async function inviterOf(
+  { draft }: RosterChange,
+  { userId, joinedAt }: MemberData,
+  expiresAt: number,
+): Promise<InvitationData['inviter']> {
+  const { data = { id: randomText(9) } } = (await draft.get<{ id: string }>(MANDATE, userId)) ?? {};
+  await draft.put({ kind: MANDATE, id: userId, owner: userId, expiresAt, data });
+  return { userId, joinedAt, mandate: data.id };
+}
+
 /** An invitation is only as good as its inviter, who must still be able to send it. */
 export async function isAlive(
-  { signals, roles, users }: Pick<Parts, 'signals' | 'roles' | 'users'>,
+  { signals, roles, users, records }: Pick<Parts, 'signals' | 'roles' | 'users' | 'records'>,
   { data }: InvitationEntry,
   memberOf: (userId: string) => Promise<MemberData | undefined>,
 ): Promise<boolean> {
@@ -69,6 +86,8 @@ export async function isAlive(
   const member = await memberOf(data.inviter.userId);
   if (member?.joinedAt !== data.inviter.joinedAt) return false;
   if (!roles.has(member.role, 'invite') || !roles.reaches(member.role, data.role)) return false;
+  const mandate = await records.get<{ id: string }>(MANDATE, member.userId);
+  if (mandate?.data.id !== data.inviter.mandate) return false;
   const user = await users.findById(member.userId);
   return user !== undefined && !user.disabled;
 }

@@ -21,7 +21,14 @@ import type { InvitationPreview } from './acceptance.js';
 import type { Keeping } from './keeping.js';
 import { OrganizationService } from './organization.service.js';
 import { RIGHTS } from './roles.js';
-import { acting, Change, Listing, reading, TIME, USER_ORGANIZATION } from './route-tools.js';
+import {
+  handleWrite,
+  WriteRoute,
+  ListRoute,
+  handleRead,
+  TIME,
+  USER_ORGANIZATION,
+} from './route-tools.js';
 import type { Invitation, UserOrganization } from './shapes.js';
 
 const { text } = SCHEMAS;
@@ -45,14 +52,14 @@ export class InvitationsController {
 
   @Post('organizations/:id/invitations')
   @Inviter()
-  @Change('Invite someone by email', {
+  @WriteRoute('Invite someone by email', {
     status: 201,
     body: object({ email: SCHEMAS.login, role: text }),
     answer: invitation,
   })
   invite(@Req() request: HttpRequest): Promise<Invitation> {
     const { invitations, parts } = this.keeping;
-    return acting(this.keeping, request, (act) => {
+    return handleWrite(this.keeping, request, (act) => {
       const { email, role } = fieldsOf<'email' | 'role'>(request);
       return invitations.invite(
         act,
@@ -65,18 +72,18 @@ export class InvitationsController {
 
   @Get('organizations/:id/invitations')
   @Inviter()
-  @Listing('List the invitations that can still be accepted', 'invitations', invitation)
+  @ListRoute('List the invitations that can still be accepted', 'invitations', invitation)
   list(@Req() request: HttpRequest): Promise<{ invitations: Invitation[]; next?: string }> {
-    return reading(this.keeping, request, () =>
+    return handleRead(this.keeping, request, () =>
       this.keeping.invitations.list(pathParameter(request, 'id'), pageAskedFor(request)),
     );
   }
 
   @Post('organizations/:id/invitations/:invitationId/resend')
   @Inviter()
-  @Change('Send an invitation again, with a new link')
+  @WriteRoute('Send an invitation again, with a new link')
   async resend(@Req() request: HttpRequest): Promise<void> {
-    await acting(this.keeping, request, (act) =>
+    await handleWrite(this.keeping, request, (act) =>
       this.keeping.invitations.resend(
         act,
         pathParameter(request, 'id'),
@@ -87,9 +94,9 @@ export class InvitationsController {
 
   @Delete('organizations/:id/invitations/:invitationId')
   @Inviter()
-  @Change('Cancel an invitation')
+  @WriteRoute('Cancel an invitation')
   cancel(@Req() request: HttpRequest): Promise<void> {
-    return acting(this.keeping, request, (act) =>
+    return handleWrite(this.keeping, request, (act) =>
       this.keeping.invitations.cancel(
         act,
         pathParameter(request, 'id'),
@@ -116,13 +123,13 @@ export class InvitationsController {
   }
 
   @Post('organizations/invitations/accept')
-  @Change('Accept an invitation to the address of the caller, which also verifies it', {
+  @WriteRoute('Accept an invitation to the address of the caller, which also verifies it', {
     status: 200,
     body: object({ token: text }),
     answer: USER_ORGANIZATION,
   })
   accept(@Req() request: HttpRequest): Promise<UserOrganization> {
-    return acting(this.keeping, request, (act, callerId) =>
+    return handleWrite(this.keeping, request, (act, callerId) =>
       this.keeping.acceptance.accept(act, fieldsOf<'token'>(request).token, callerId),
     );
   }

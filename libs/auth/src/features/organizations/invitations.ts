@@ -1,6 +1,6 @@
 import { layout, noSuchOrganization, parseEmail, storedSpelling } from '../kit/data.js';
-import { AuthError, digest, randomText } from '../kit/helpers.js';
-import { type Act, type Acting, changing } from './act.js';
+import { AuthError, digest, networkOf, randomText } from '../kit/helpers.js';
+import { type Act, type Attempt, changeAs } from './act.js';
 import {
   INVITATION_LIFETIME,
   type InvitationData,
@@ -8,6 +8,7 @@ import {
   invitationIdOf,
   invitationKind,
   invitationOf,
+  inviterOf,
   isAlive,
   spend,
   tokenOf,
@@ -24,17 +25,19 @@ export class Invitations {
   /** It replaces an earlier one to the same address. */
   async invite(act: Act, id: string, email: unknown, role: string): Promise<Invitation> {
     const address = storedSpelling(parseEmail(email));
-    return this.send(act, id, invitationIdOf(address), () => ({ email: address, role }));
+    return this.send(act, id, invitationIdOf(address), { email: address, role });
   }
 
   async resend(act: Act, id: string, invitationId: string): Promise<Invitation> {
-    return this.send(act, id, invitationId, (old) => existing(old).data);
+    return this.send(act, id, invitationId);
   }
 
   cancel(act: Act, id: string, invitationId: string): Promise<void> {
-    return changing(this.parts, act, id, async (acting) => {
-      const { data } = existing(await this.end(acting, invitationId));
-      acting.record('invitation.cancelled', { invitationId, role: data.role });
+    return changeAs(this.parts, act, id, async (attempt) => {
+      const old = await this.stored(attempt, invitationId);
+      if (!old) throw noSuchInvitation();
+      await spend(attempt.change, old);
+      attempt.record('invitation.cancelled', { invitationId, role: old.data.role });
     });
   }
 
@@ -58,32 +61,39 @@ export class Invitations {
     return { invitations, ...(next !== undefined && { next }) };
   }
 
+  /** Without `terms`, it sends the stored one again. */
   private async send(
     act: Act,
     organizationId: string,
     id: string,
-    termsOf: (old: InvitationEntry | undefined) => Pick<InvitationData, 'email' | 'role'>,
+    terms?: Pick<InvitationData, 'email' | 'role'>,
   ): Promise<Invitation> {
     const { users, records } = this.parts;
     const inviterName = await this.checkMaySend(act, id);
     const token = tokenOf(organizationId, id, randomText(32));
-    return changing(this.parts, act, organizationId, async (acting) => {
-      const { change, actor } = acting;
-      const old = await this.end(acting, id);
-      const { email, role } = termsOf(old);
-      acting.requireReach(role);
+    return changeAs(this.parts, act, organizationId, async (attempt) => {
+      const { change, actor } = attempt;
+      const old = await this.stored(attempt, id);
+      const { email, role } = terms ?? old?.data ?? {};
+      if (email === undefined || role === undefined) throw noSuchInvitation();
+      attempt.requireReach(this.parts.roles.checked(role));
+      if (old) await spend(change, old);
       const invitee = await users.findByLogin(parseEmail(email));
       if (invitee && (await change.member(invitee.id))) throw alreadyMember();
 
       const { name: organizationName, at } = change.organization;
-      const inviter = actor && { userId: actor.userId, joinedAt: actor.joinedAt };
+      const expiresAt = records.now() + INVITATION_LIFETIME;
+      const inviter = actor && (await inviterOf(change, actor, expiresAt));
       const entry = {
         ...{ kind: invitationKind(organizationId), id, owner: layout.ROSTER },
-        expiresAt: records.now() + INVITATION_LIFETIME,
+        expiresAt,
         data: { email, role, digest: digest(token), at, inviter },
       };
       await change.draft.put(entry);
-      acting.record(old ? 'invitation.resent' : 'invitation.created', { invitationId: id, role });
+      attempt.record(terms ? 'invitation.created' : 'invitation.resent', {
+        invitationId: id,
+        role,
+      });
       const invitation = {
         organizationId,
         organizationName,
@@ -94,7 +104,7 @@ export class Invitations {
         email,
         userId: '',
         token,
-        expiresAt: new Date(entry.expiresAt),
+        expiresAt: new Date(expiresAt),
         invitation,
       };
       change.effects.push(() => users.mail('invitation', () => Promise.resolve(message), act.info));
@@ -103,7 +113,7 @@ export class Invitations {
   }
 
   /** Gives the inviter's name. */
-  private async checkMaySend({ caller }: Act, id: string): Promise<string | undefined> {
+  private async checkMaySend({ caller, info }: Act, id: string): Promise<string | undefined> {
     const { app, users, credentials, requests } = this.parts;
     if (!app.canSendMail)
       throw new AuthError('not_found', {
@@ -116,23 +126,21 @@ export class Invitations {
     credentials.checkMayAdd(user);
     await requests.limit('invitationPerAccount', user.id);
     await requests.limit('mailPerAccount', `invitation ${id} ${user.id}`);
+    await requests.limit('invitationPerAddress', networkOf(info?.ip));
+    await requests.limit('invitationPerRecipient', id);
     return user.name;
   }
 
-  /** Spends the invitation of this id, if there is one and the actor may. */
-  private async end(acting: Acting, id: string): Promise<InvitationEntry | undefined> {
-    const { change } = acting;
-    acting.require('invite');
+  /** Rejects unless the actor may end it. Any inviter may end one that is dead. */
+  private async stored(attempt: Attempt, id: string): Promise<InvitationEntry | undefined> {
+    const { change } = attempt;
+    attempt.require('invite');
     const old = await change.draft.get<InvitationData>(invitationKind(change.organization.id), id);
-    if (!old) return undefined;
-    await spend(change, old);
-    if (!(await isAlive(this.parts, old, (userId) => change.member(userId)))) return undefined;
-    acting.requireReach(old.data.role);
+    if (old && (await isAlive(this.parts, old, (userId) => change.member(userId))))
+      attempt.requireReach(old.data.role);
     return old;
   }
 }
 
-function existing(entry: InvitationEntry | undefined): InvitationEntry {
-  if (entry) return entry;
-  throw new AuthError('not_found', { message: 'There is no such invitation, or it has expired.' });
-}
+const noSuchInvitation = (): AuthError =>
+  new AuthError('not_found', { message: 'There is no such invitation, or it has expired.' });

@@ -1,6 +1,6 @@
 import { administered, assuranceRefusal, layout, noSuchOrganization } from '../kit/data.js';
 import { AuthError, callApp, invalidRequest, isRecord, NEVER, quote } from '../kit/helpers.js';
-import { type Act, Acting, changing } from './act.js';
+import { type Act, Attempt, changeAs } from './act.js';
 import type { Parts } from './parts.js';
 import { checkedName, organizationOf, type UserOrganization } from './shapes.js';
 import type { Sweeper } from './sweeper.js';
@@ -22,7 +22,7 @@ export class Lifecycle {
     const [name, role] = [checkedName(givenName), layout.OWNER_ROLE];
     if (act.caller) await this.checkMayCreate(ownerId);
     return parts.writes.create(name, ownerId, (change) => {
-      new Acting(parts, act, change, undefined).record('organization.created', {
+      new Attempt(parts, act, change, undefined).record('organization.created', {
         subject: ownerId,
         name,
       });
@@ -32,9 +32,9 @@ export class Lifecycle {
 
   async update(act: Act, id: string, given: unknown): Promise<void> {
     const { name, requireSecondFactor } = this.checkedSettings(given);
-    await changing(this.parts, act, id, (acting) => {
-      const { change } = acting;
-      acting.require('update');
+    await changeAs(this.parts, act, id, (attempt) => {
+      const { change } = attempt;
+      attempt.require('update');
       if (name !== undefined) change.rename(name);
       if (requireSecondFactor === !change.organization.requireSecondFactor) {
         // Nobody may lock themselves out.
@@ -42,7 +42,7 @@ export class Lifecycle {
         if (refusal) throw refusal;
         change.requireSecondFactor(requireSecondFactor);
       }
-      acting.record('organization.updated', { name, requireSecondFactor });
+      attempt.record('organization.updated', { name, requireSecondFactor });
       return Promise.resolve();
     });
   }
@@ -55,10 +55,10 @@ export class Lifecycle {
     await callApp('organizations({ beforeDelete })', () =>
       options.beforeDelete?.(organizationOf(organization), providers),
     );
-    await changing(this.parts, act, id, (acting) => {
-      acting.require('own');
-      acting.change.delete();
-      acting.record('organization.deleted');
+    await changeAs(this.parts, act, id, (attempt) => {
+      attempt.require('own');
+      attempt.change.delete();
+      attempt.record('organization.deleted');
       return Promise.resolve();
     });
     await this.sweeper.begin(id);

@@ -20,7 +20,9 @@ export interface OrganizationView extends Organization {
 
 /** Reads organizations and members. Whoever calls it has checked that this is allowed. */
 export class Listings {
-  constructor(private readonly parts: Pick<Parts, 'roster' | 'roles' | 'users'>) {}
+  constructor(
+    private readonly parts: Pick<Parts, 'roster' | 'writes' | 'roles' | 'users' | 'requests'>,
+  ) {}
 
   async get(id: string): Promise<Organization | undefined> {
     const organization = await this.parts.roster.organization(id);
@@ -61,10 +63,17 @@ export class Listings {
     id: string,
     page?: PageRequest,
   ): Promise<{ members: OrganizationMember[]; next?: string }> {
-    const { roster, users } = this.parts;
+    const { roster, writes, users, requests } = this.parts;
     const query = checkedPage(page);
     if (!(await roster.organization(id))) throw noSuchOrganization();
-    const { items, next } = await roster.membersOf(id, query);
+    const { items, next, overruled } = await roster.membersOf(id, query);
+    // The store has lost a change, and so the organization's count of members may be wrong too.
+    if (overruled.length > 0)
+      requests.background(
+        writes.change(id, async (change) => {
+          for (const userId of overruled) await change.member(userId);
+        }),
+      );
     const members = await inBatches(items, async ({ userId, role, joinedAt }) => {
       const { email, name } = (await users.findById(userId)) ?? {};
       return {

@@ -25,6 +25,10 @@ export class MemberCheck implements MemberRules {
     return this.roles.problem(rule);
   }
 
+  async joinedAt({ userId, organizationId }: Membership): Promise<number | undefined> {
+    return (await this.find(userId, organizationId))?.joinedAt;
+  }
+
   compile(rule: Asked): MemberTest {
     const allowed = this.roles.meeting(rule);
     const judge = (seat: Seat, caller: VerifiedToken | undefined): Membership | AuthError => {
@@ -39,12 +43,16 @@ export class MemberCheck implements MemberRules {
     return (userId, organizationId, caller) => {
       if (organizationId === undefined)
         return noSuchOrganization('the request names no organization');
-      const confinedTo = caller?.keyLimits?.organization?.id ?? organizationId;
-      if (confinedTo !== organizationId)
+      if (caller?.minted)
+        return noSuchOrganization("a minted token's subject is no member, whatever its id");
+      const confined = caller?.keyLimits?.organization;
+      if (confined && confined.id !== organizationId)
         return noSuchOrganization('the API key is for another organization');
-      return andThen(this.find(userId, organizationId), (seat) =>
-        seat ? judge(seat, caller) : noSuchOrganization(`no member of ${quote(organizationId)}`),
-      );
+      return andThen(this.find(userId, organizationId), (seat) => {
+        if (!seat) return noSuchOrganization(`no member of ${quote(organizationId)}`);
+        if (!confined || confined.joinedAt === seat.joinedAt) return judge(seat, caller);
+        return noSuchOrganization('the API key is from before its owner was removed');
+      });
     };
   }
 }

@@ -1,6 +1,6 @@
 import { layout, noSuchOrganization } from '../kit/data.js';
 import { AuthError, callApp, invalidRequest } from '../kit/helpers.js';
-import { type Act, type Acting, changing } from './act.js';
+import { type Act, type Attempt, changeAs } from './act.js';
 import type { Parts } from './parts.js';
 import { organizationOf } from './shapes.js';
 
@@ -17,28 +17,28 @@ export class Members {
   add(act: Act, id: string, userId: string, role: string): Promise<void> {
     const { parts } = this;
     return parts.writes.joining(userId, () =>
-      changing(parts, act, id, async (acting) => {
-        if (await acting.change.member(userId)) throw alreadyMember();
-        await this.join(acting, userId, role);
+      changeAs(parts, act, id, async (attempt) => {
+        if (await attempt.change.member(userId)) throw alreadyMember();
+        await this.join(attempt, userId, role);
       }),
     );
   }
 
   /** Within a change, for a user who is not a member. */
-  async join(acting: Acting, userId: string, role: string, invitationId?: string): Promise<void> {
+  async join(attempt: Attempt, userId: string, role: string, invitationId?: string): Promise<void> {
     const { options, providers } = this.parts;
-    const organization = organizationOf(acting.change.organization);
-    await acting.change.setRole(userId, role);
+    const organization = organizationOf(attempt.change.organization);
+    await attempt.change.setRole(userId, role);
     await callApp('organizations({ beforeJoin })', () =>
       options.beforeJoin?.({ organization, userId, role }, providers),
     );
-    acting.record('member.added', { subject: userId, role, invitationId });
+    attempt.record('member.added', { subject: userId, role, invitationId });
   }
 
   setRole(act: Act, id: string, userId: string, role: string): Promise<void> {
-    return changing(this.parts, act, id, async (acting) => {
-      acting.require('changeRoles');
-      await this.assign(acting, userId, role);
+    return changeAs(this.parts, act, id, async (attempt) => {
+      attempt.require('changeRoles');
+      await this.assign(attempt, userId, role);
     });
   }
 
@@ -48,13 +48,13 @@ export class Members {
     // From the cache, since this route has no @Member to keep made-up ids from the store.
     if (callerId !== undefined && !(await this.parts.find(callerId, id)))
       throw noSuchOrganization();
-    await changing(this.parts, act, id, async (acting) => {
+    await changeAs(this.parts, act, id, async (attempt) => {
       const isLeaving = userId === callerId;
-      if (!isLeaving) acting.require('removeMembers');
-      const { role } = await acting.member(userId);
-      acting.requireReach(role);
-      await acting.change.setRole(userId, undefined);
-      acting.record('member.removed', {
+      if (!isLeaving) attempt.require('removeMembers');
+      const { role } = await attempt.member(userId);
+      attempt.requireReach(role);
+      await attempt.change.setRole(userId, undefined);
+      attempt.record('member.removed', {
         subject: userId,
         role,
         reason: isLeaving ? 'left' : 'removed',
@@ -68,21 +68,21 @@ export class Members {
       throw invalidRequest(
         'Name another member as the new owner, and a role other than owner for the old one.',
       );
-    await changing(this.parts, act, id, async (acting) => {
-      acting.require('own');
-      if ((await acting.member(from)).role !== layout.OWNER_ROLE)
+    await changeAs(this.parts, act, id, async (attempt) => {
+      attempt.require('own');
+      if ((await attempt.member(from)).role !== layout.OWNER_ROLE)
         throw invalidRequest('Only an owner can hand over ownership.');
-      await this.assign(acting, to, layout.OWNER_ROLE);
-      await this.assign(acting, from, role);
+      await this.assign(attempt, to, layout.OWNER_ROLE);
+      await this.assign(attempt, from, role);
     });
   }
 
-  private async assign(acting: Acting, userId: string, role: string): Promise<void> {
-    const { role: formerRole } = await acting.member(userId);
-    acting.requireReach(formerRole);
-    acting.requireReach(role);
+  private async assign(attempt: Attempt, userId: string, role: string): Promise<void> {
+    const { role: formerRole } = await attempt.member(userId);
+    attempt.requireReach(formerRole);
+    attempt.requireReach(role);
     if (role === formerRole) return;
-    await acting.change.setRole(userId, role);
-    acting.record('member.role_changed', { subject: userId, role, formerRole });
+    await attempt.change.setRole(userId, role);
+    attempt.record('member.role_changed', { subject: userId, role, formerRole });
   }
 }

@@ -16,7 +16,14 @@ import type { Keeping } from './keeping.js';
 import type { OrganizationView } from './listings.js';
 import { OrganizationService } from './organization.service.js';
 import { RIGHTS } from './roles.js';
-import { acting, Change, Listing, reading, TIME, USER_ORGANIZATION } from './route-tools.js';
+import {
+  handleWrite,
+  WriteRoute,
+  ListRoute,
+  handleRead,
+  TIME,
+  USER_ORGANIZATION,
+} from './route-tools.js';
 import { checkedUserId, type OrganizationMember, type UserOrganization } from './shapes.js';
 
 const { text, name } = SCHEMAS;
@@ -33,21 +40,21 @@ export class OrganizationsController {
   }
 
   @Post('organizations')
-  @Change('Create an organization, and become its owner', {
+  @WriteRoute('Create an organization, and become its owner', {
     status: 201,
     body: object({ name }),
     answer: USER_ORGANIZATION,
   })
   create(@Req() request: HttpRequest): Promise<UserOrganization> {
-    return acting(this.keeping, request, (act, callerId) =>
+    return handleWrite(this.keeping, request, (act, callerId) =>
       this.keeping.lifecycle.create(act, callerId, fieldsOf<'name'>(request).name),
     );
   }
 
   @Get('organizations')
-  @Listing("List the caller's organizations", 'organizations', USER_ORGANIZATION)
+  @ListRoute("List the caller's organizations", 'organizations', USER_ORGANIZATION)
   list(@Req() request: HttpRequest): Promise<{ organizations: UserOrganization[]; next?: string }> {
-    return reading(this.keeping, request, (callerId) =>
+    return handleRead(this.keeping, request, (callerId) =>
       this.keeping.listings.ofUser(callerId, pageAskedFor(request)),
     );
   }
@@ -67,7 +74,7 @@ export class OrganizationsController {
   })
   show(@Req() request: HttpRequest): Promise<OrganizationView> {
     const { parts, listings } = this.keeping;
-    return reading(this.keeping, request, async (callerId) => {
+    return handleRead(this.keeping, request, async (callerId) => {
       const seat = await parts.find(callerId, pathParameter(request, 'id'));
       if (!seat) throw noSuchOrganization();
       return listings.view(seat.member.organizationId, seat.member.role);
@@ -76,43 +83,43 @@ export class OrganizationsController {
 
   @Patch('organizations/:id')
   @Member('id', { permission: RIGHTS.update })
-  @Change('Rename an organization, or have it require a second factor', {
+  @WriteRoute('Rename an organization, or have it require a second factor', {
     body: object({}, { name, requireSecondFactor: flag }),
   })
   update(@Req() request: HttpRequest): Promise<void> {
-    return acting(this.keeping, request, (act) =>
+    return handleWrite(this.keeping, request, (act) =>
       this.keeping.lifecycle.update(act, pathParameter(request, 'id'), fieldsOf(request)),
     );
   }
 
   @Delete('organizations/:id')
   @Member('id', { role: layout.OWNER_ROLE })
-  @Change('Delete an organization')
+  @WriteRoute('Delete an organization')
   delete(@Req() request: HttpRequest): Promise<void> {
-    return acting(this.keeping, request, (act) =>
+    return handleWrite(this.keeping, request, (act) =>
       this.keeping.lifecycle.delete(act, pathParameter(request, 'id')),
     );
   }
 
   @Get('organizations/:id/members')
   @Member('id')
-  @Listing(
+  @ListRoute(
     "List an organization's members",
     'members',
     object({ userId: text, role: text, joinedAt: TIME }, { email: text, name: text }),
   )
   members(@Req() request: HttpRequest): Promise<{ members: OrganizationMember[]; next?: string }> {
-    return reading(this.keeping, request, () =>
+    return handleRead(this.keeping, request, () =>
       this.keeping.listings.members(pathParameter(request, 'id'), pageAskedFor(request)),
     );
   }
 
   @Put('organizations/:id/members/:userId')
   @Member('id', { permission: RIGHTS.changeRoles })
-  @Change("Change a member's role", { body: object({ role: text }) })
+  @WriteRoute("Change a member's role", { body: object({ role: text }) })
   setRole(@Req() request: HttpRequest): Promise<void> {
     const { members, parts } = this.keeping;
-    return acting(this.keeping, request, (act) => {
+    return handleWrite(this.keeping, request, (act) => {
       const role = parts.roles.checked(fieldsOf<'role'>(request).role);
       return members.setRole(
         act,
@@ -125,9 +132,9 @@ export class OrganizationsController {
 
   /** It has no `@Member`, so that a member who lacks a required second factor can leave. */
   @Delete('organizations/:id/members/:userId')
-  @Change('Remove a member, or leave')
+  @WriteRoute('Remove a member, or leave')
   remove(@Req() request: HttpRequest): Promise<void> {
-    return acting(this.keeping, request, (act) =>
+    return handleWrite(this.keeping, request, (act) =>
       this.keeping.members.remove(
         act,
         pathParameter(request, 'id'),
@@ -138,12 +145,12 @@ export class OrganizationsController {
 
   @Post('organizations/:id/transfer')
   @Member('id', { role: layout.OWNER_ROLE })
-  @Change('Make a member an owner, and step down to admin or another role', {
+  @WriteRoute('Make a member an owner, and step down to admin or another role', {
     body: object({ userId: text }, { role: text }),
   })
   transfer(@Req() request: HttpRequest): Promise<void> {
     const { members, parts } = this.keeping;
-    return acting(this.keeping, request, (act, callerId) => {
+    return handleWrite(this.keeping, request, (act, callerId) => {
       const { userId, role = 'admin' } = fieldsOf<'userId' | 'role'>(request);
       return members.transfer(
         act,

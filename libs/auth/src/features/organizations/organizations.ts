@@ -1,6 +1,6 @@
 import type { Kit } from '../kit/contracts.js';
 import type { AuthFeature, Contribution } from '../kit/feature.js';
-import { SettingsError } from '../kit/helpers.js';
+import { SettingsError, Warnings } from '../kit/helpers.js';
 import { InvitationsController } from './invitations.controller.js';
 import { Keeping } from './keeping.js';
 import { MemberCheck } from './member-check.js';
@@ -15,6 +15,8 @@ declare module '../kit/feature.js' {
     organizationPerAccount: true;
     organizationChangePerAccount: true;
     invitationPerAccount: true;
+    invitationPerAddress: true;
+    invitationPerRecipient: true;
   }
 }
 
@@ -26,9 +28,11 @@ export function organizations(options: OrganizationOptions = {}): AuthFeature {
     controllers: hasOwnTables ? [] : [OrganizationsController, InvitationsController],
     service: OrganizationService,
     limits: {
-      organizationPerAccount: { limit: 30, window: '1h' },
+      organizationPerAccount: { limit: 100, window: '1d' },
       organizationChangePerAccount: { limit: 300, window: '1m' },
       invitationPerAccount: { limit: 100, window: '1h' },
+      invitationPerAddress: { limit: 300, window: '1h' },
+      invitationPerRecipient: { limit: 30, window: '1d' },
     },
     configure(reader) {
       const known = readOptions(options, reader);
@@ -52,6 +56,11 @@ function overStore(kit: Kit, options: OrganizationOptions, roles: Roles): Contri
     throw new SettingsError([
       'organizations() needs commit() and listAfter() in the store\'s "records". Add them, and check them with organizationContract.',
     ]);
+  if (kit.app.allowsSignUp && kit.app.canSendMail && !kit.app.credentialsNeedVerifiedEmail)
+    new Warnings().once(
+      'organizations',
+      "Someone can sign up with another person's address, and invite an accomplice to the organization that this person later takes over. Set accounts.credentialsNeedVerifiedEmail.",
+    );
   const find = storedSeats(kit, opened.roster);
   const keeping = new Keeping({ ...kit, ...opened, options, roles, find });
   keeping.sweeper.start();

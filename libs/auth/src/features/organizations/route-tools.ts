@@ -24,10 +24,10 @@ type Details = Partial<Parameters<typeof Operation>[0]>;
 const ERRORS: ErrorStatus[] = [400, 403, 404, 429, 503];
 
 /** Only a user in person changes an organization: no API key, and no impersonation. */
-export const Change = (summary: string, details: Details = {}): MethodDecorator =>
+export const WriteRoute = (summary: string, details: Details = {}): MethodDecorator =>
   applyDecorators(OwnerOnly(), Operation({ summary, status: 204, errors: ERRORS, ...details }));
 
-export const Listing = (summary: string, name: string, items: object): MethodDecorator =>
+export const ListRoute = (summary: string, name: string, items: object): MethodDecorator =>
   Operation({
     summary,
     status: 200,
@@ -44,7 +44,7 @@ export function personOf(request: HttpRequest): VerifiedToken {
 }
 
 /** Throttles a change, and records its refusal. */
-export function acting<T>(
+export function handleWrite<T>(
   { parts: { requests } }: Keeping,
   request: HttpRequest,
   work: (act: Act, callerId: string) => Promise<T>,
@@ -57,7 +57,7 @@ export function acting<T>(
   });
 }
 
-export function reading<T>(
+export function handleRead<T>(
   { parts: { requests } }: Keeping,
   request: HttpRequest,
   work: (callerId: string) => Promise<T>,

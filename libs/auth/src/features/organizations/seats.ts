@@ -14,6 +14,7 @@ import { type ReadingParts, Readings } from './readings.js';
 
 export interface Seat {
   readonly member: Membership;
+  readonly joinedAt?: number;
   readonly needsFactor: boolean;
 }
 
@@ -29,7 +30,12 @@ export function storedSeats(parts: ReadingParts, roster: Roster): FindSeat {
     maxAge: DAY,
     async load(userId) {
       const all = await roster.allMembershipsOf(userId);
-      return new Map(all.map(({ organizationId: id, role }) => [id, membership(id, userId, role)]));
+      return new Map(
+        all.map(({ organizationId: id, role, joinedAt }) => [
+          id,
+          { member: membership(id, userId, role), joinedAt },
+        ]),
+      );
     },
   });
   const organizations = new Readings(parts, {
@@ -39,12 +45,11 @@ export function storedSeats(parts: ReadingParts, roster: Roster): FindSeat {
   });
   return (userId, organizationId) =>
     andThen(users.get(userId), (memberships) => {
-      const member = memberships.get(organizationId);
-      return (
-        member &&
-        andThen(organizations.get(member.organizationId), (needsFactor) =>
-          needsFactor === undefined ? undefined : { member, needsFactor },
-        )
+      const place = memberships.get(organizationId);
+      if (!place) return undefined;
+      const { member, joinedAt } = place;
+      return andThen(organizations.get(member.organizationId), (needsFactor) =>
+        needsFactor === undefined ? undefined : { member, joinedAt, needsFactor },
       );
     });
 }

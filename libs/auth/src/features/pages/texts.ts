@@ -214,6 +214,9 @@ export const PAGE_TEXTS = {
   impersonate: 'Impersonate',
   disable: 'Disable',
   disableLead: '{name} is signed out, and their API keys are revoked.',
+  disableOwner: 'Disable anyway',
+  disableOwnerLead:
+    '{name} is the last owner of an organization. Nobody will be able to do there what only an owner can.',
   userDisabled: 'The user is disabled.',
   enable: 'Enable',
   userEnabled: 'The user is enabled.',

@@ -34,6 +34,8 @@ export interface MemberRules {
   /** Why nobody could ever meet this rule. */
   problem(rule: MemberRule): string | undefined;
   compile(rule: Omit<MemberRule, 'param'>): MemberTest;
+  /** Tells this membership from a later one of the same user, where that is known. */
+  joinedAt(member: Membership): Promise<number | undefined>;
 }
 
 export const NO_MEMBER_RULES = '@Member needs organizations() in the "features" option.';

@@ -4,7 +4,7 @@ import type { RuleEnforcer, CompiledRule } from '../../guards/rules/rule-enforce
 import { declaredRule } from '../../guards/rules/rule.js';
 import type { Handshakes } from '../../transports/handshakes.js';
 import { accessByAll, type Defaults, isOurGuard } from './effective-rule.js';
-import { guardsOn, isGateway, providersOf } from './handlers.js';
+import { guardsOn, isGateway, providersOf, scanHandlers } from './handlers.js';
 import { decidesForItself, strategiesOf } from './passport-guards.js';
 
 const SERVER_PROPERTY = '__gatehouseServer';
@@ -34,6 +34,15 @@ export function guardGateways(
     if (rule.policies || rule.tenantParams || rule.members) {
       throw new SettingsError([
         `${metatype.name}: a handshake has no message for @Member, @Authorize or @SameTenant to judge, so any caller could listen. Put them on the gateway's methods.`,
+      ]);
+    }
+    const { server: root = server } = server as { server?: object };
+    const recovers = (root as { _opts?: { connectionStateRecovery?: unknown } })._opts
+      ?.connectionStateRecovery;
+    const ofHandlers = scanHandlers(modules).filter(({ owner }) => owner === metatype);
+    if (recovers && ofHandlers.some(({ callback }) => declaredRule(metatype, callback).members)) {
+      throw new SettingsError([
+        `${metatype.name}: socket.io's connectionStateRecovery puts a client back in its rooms without asking @Member. Turn it off.`,
       ]);
     }
     // A recipe guard that decides for itself may take its token from a message, or do without one.

@@ -6,24 +6,15 @@ import {
   type NestInterceptor,
   Optional,
 } from '@nestjs/common';
-import { finalize, map, Observable, takeUntil } from 'rxjs';
+import { map, Observable } from 'rxjs';
 import { AuthError } from '../../common/auth-error.js';
 import { andThen, isRecord, type MaybePromise } from '../../common/values.js';
 import { invocationOf } from '../../guards/execution-context.js';
 import { LiveConnections } from '../../guards/live-connections.js';
 import { metRules } from '../../guards/rules/members.js';
-import { type IoSocket, isIoSocket } from '../../transports/sockets.js';
-
-/** Calls `end` once the caller no longer meets the handler's rules. Returns the function that stops watching. */
-type Watch = (end: (error: AuthError) => void) => () => void;
-
-interface RoomSocket extends IoSocket {
-  rooms: Set<string>;
-  leave(room: string): unknown;
-}
-
-/** Each socket's watched rooms, by room and by the rules under which it was joined. */
-const watchedRooms = new WeakMap<object, Map<string, { room: string; stop: () => void }>>();
+import type { VerifiedToken } from '../../tokens/verified-token.js';
+import { type Watch, watchingRooms } from '../../transports/rooms.js';
+import { isIoSocket } from '../../transports/sockets.js';
 
 /**
  * Ends what a `@Member` handler has left open, when its caller is removed or demoted: a stream, a
@@ -40,7 +31,7 @@ export class MemberStreamInterceptor implements NestInterceptor {
     const admitted = metRules.get(invocationOf(context) ?? context);
     if (!admitted || !live) return next.handle();
     const { call, met } = admitted;
-    const token = call.verified as NonNullable<typeof call.verified>;
+    const token = call.verified as VerifiedToken;
     const refusal = (at = 0): MaybePromise<AuthError | undefined> => {
       const { rule, member } = met[at] ?? {};
       if (!rule || !member) return undefined;
@@ -50,58 +41,55 @@ export class MemberStreamInterceptor implements NestInterceptor {
     };
     const watch: Watch = (close) => live.watch({ token, info: call.info, close, refusal });
 
-    if (context.getType<string>() === 'graphql')
-      return next.handle().pipe(map((result: unknown) => untilEnded(result, watch)));
-    const client = context.getType() === 'ws' ? context.getArgByIndex<object>(0) : {};
-    const rules = JSON.stringify([
-      context.getClass().name,
-      context.getHandler().name,
-      met.map(({ member }) => member.organizationId),
-    ]);
-    const watchRooms = isIoSocket(client)
-      ? roomWatcher(client as RoomSocket, rules, watch)
-      : undefined;
-    const ended = new Observable<void>((subscriber) => watch(() => subscriber.next()));
-    return next.handle().pipe(
-      takeUntil(ended),
-      finalize(() => watchRooms?.()),
+    const type = context.getType<string>();
+    if (type === 'graphql')
+      return next.handle().pipe(map((result: unknown) => watchedIterator(result, watch)));
+    const client = context.getArgByIndex<object>(0);
+    if (type !== 'ws' || !isIoSocket(client))
+      return watchedStream(next.handle(), watch, type === 'http');
+    const ids = met.map(({ member }) => member.organizationId);
+    const name = JSON.stringify([context.getClass().name, context.getHandler().name, ids]);
+    return watchedStream(
+      watchingRooms(client, { name, watch }, () => next.handle()),
+      watch,
+      false,
     );
   }
 }
 
-/** Call it before the handler, and what it returns afterwards. */
-function roomWatcher(socket: RoomSocket, rules: string, watch: Watch): () => void {
-  const before = new Set(socket.rooms);
-  return () => {
-    if (!socket.connected) return;
-    const watched = watchedRooms.get(socket) ?? startWatching(socket);
-    for (const [key, { room, stop }] of watched)
-      if (!socket.rooms.has(room) && watched.delete(key)) stop();
-    for (const room of socket.rooms) {
-      const key = rules + room;
-      if (before.has(room) || watched.has(key)) continue;
-      const stop = watch((error) => {
-        watched.delete(key);
-        if (!socket.rooms.has(room)) return;
-        void socket.leave(room);
-        socket.emit('room_left', { room, errorCode: error.code });
-      });
-      watched.set(key, { room, stop });
-    }
-  };
-}
-
-function startWatching(socket: RoomSocket): NonNullable<ReturnType<typeof watchedRooms.get>> {
-  const watched = new Map<string, { room: string; stop: () => void }>();
-  watchedRooms.set(socket, watched);
-  socket.once('disconnect', () => watched.forEach(({ stop }) => stop()));
-  return watched;
+/**
+ * Nest hands over a handler's one answer as a stream too. That is still sent, as to a member who has
+ * just used the handler to leave. It shows itself by completing at once after its only value.
+ */
+function watchedStream(
+  source: Observable<unknown>,
+  watch: Watch,
+  isStream: boolean,
+): Observable<unknown> {
+  return new Observable((subscriber) => {
+    let [isEnded, hasBegun] = [false, isStream];
+    const held: unknown[] = [];
+    subscriber.add(watch(() => (hasBegun ? subscriber.complete() : (isEnded = true))));
+    return source.subscribe({
+      next(value) {
+        hasBegun = true;
+        if (!isEnded) return subscriber.next(value);
+        held.push(value);
+        queueMicrotask(() => subscriber.complete());
+      },
+      complete() {
+        if (held.length === 1) subscriber.next(held[0]);
+        subscriber.complete();
+      },
+      error: (error: unknown) => subscriber.error(error),
+    });
+  });
 }
 
 const DONE = { done: true, value: undefined } as const;
 
 /** A subscription's iterator, which completes when `watch` says so. */
-function untilEnded(result: unknown, watch: Watch): unknown {
+function watchedIterator(result: unknown, watch: Watch): unknown {
   if (!isRecord(result) || !(Symbol.asyncIterator in result)) return result;
   const source = (result as unknown as AsyncIterable<unknown>)[Symbol.asyncIterator]();
   const waiting = new Set<(result: IteratorResult<unknown>) => void>();

@@ -39,6 +39,7 @@ export function describeApp(
     pathOf: (name) => locate(`/${prefix}/${name}`.replace(/\/+/g, '/')),
     allowsSignUp: register === true,
     canSendMail: typeof accounts.deliver === 'function' || features.some((one) => 'mailer' in one),
+    credentialsNeedVerifiedEmail: accounts.credentialsNeedVerifiedEmail === true,
     hasSecondFactor: features.some(({ secondFactor }) => secondFactor),
     // A getter, since the option may yet prove wrong.
     get defaultRoles(): string[] {

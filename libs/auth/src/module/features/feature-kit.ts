@@ -111,7 +111,7 @@ function usersOf({
     },
     claim: (user, info) => voiding.claim(user, info),
     setRoles: (id, roles, info) => accounts.setRoles(id, roles as RoleInput[], info),
-    setDisabled: (id, disabled, info) => accounts.setDisabled(id, disabled, info),
+    setDisabled: (id, disabled, info, how) => accounts.setDisabled(id, disabled, info, how),
     delete: (id, info) => accounts.delete(id, info),
     mail: (purpose, compose, info) => outbox.post(purpose, compose, info),
     notify: (id, change, items, info) => outbox.tell(id, change, items, info),

@@ -9,7 +9,7 @@ import type { RevocationMirror } from './revocation-mirror.js';
 import { EVERYONE, FOR_GOOD, type Revocation, sessionKey, userKey } from './revocation.store.js';
 import { MARK_LIFETIME } from './security-writes.js';
 import type { Survivors } from './survivors.js';
-import { apiKeyKey, KEY_KIND, type KeyData } from './user-keys.js';
+import { apiKeyKey, KEY_KIND, type KeyData, MANDATE } from './user-keys.js';
 
 export interface RevocationCause {
   reason: string;
@@ -92,8 +92,9 @@ export class Revoker {
 
   async keysOf(userId: string, cause: RevocationCause): Promise<void> {
     const { records } = this.parts;
-    if (await records.prepare(false))
-      await this.keys(await records.list<KeyData>(userId, KEY_KIND), cause);
+    if (!(await records.prepare(false))) return;
+    await this.keys(await records.list<KeyData>(userId, KEY_KIND), cause);
+    await records.take(MANDATE, userId);
   }
 
   /** The record goes first. The log's entry is for instances that have the key cached, so it can expire. */

@@ -2,11 +2,12 @@ import { DAY } from '../../common/clock.js';
 import type { StoreMonitor } from '../../common/store-monitor.js';
 import { keepTrying } from '../../common/undo.js';
 import type { RevocationMirror } from './revocation-mirror.js';
-import { MARK_LIFETIME } from './security-writes.js';
 import { factKey, newsKey } from './signal-keys.js';
 
 /** No cache may keep a reading for as long as this, or news could come and go unseen. */
 const NEWS_LIFETIME = 2 * DAY;
+/** How old a lost write can be. Any user can cause facts, and every instance holds them all. */
+const FACT_LIFETIME = 35 * DAY;
 
 /** A value that a store must not take back by losing a write. */
 export interface Fact {
@@ -14,7 +15,7 @@ export interface Fact {
   value?: string;
   /** Later than that of every earlier fact of this name. */
   at: number;
-  /** Default: a year. */
+  /** Default: `FACT_LIFETIME`. */
   lifetime?: number;
 }
 
@@ -61,7 +62,7 @@ export class Signals {
         const cutoff = mirror.table.nextCutoff(key, Math.ceil(monitor.now()));
         return { key, cutoff, expiresAt: cutoff + NEWS_LIFETIME };
       }),
-      ...facts.flatMap(({ name, value, at, lifetime = MARK_LIFETIME }) =>
+      ...facts.flatMap(({ name, value, at, lifetime = FACT_LIFETIME }) =>
         [...new Set([factKey(name), factKey(name, value)])].map((key) => ({
           key,
           cutoff: at,

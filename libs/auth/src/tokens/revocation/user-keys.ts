@@ -4,6 +4,9 @@ import { type Revocation, tokenKey } from './revocation.store.js';
 /** The core knows these records, so that a command or an instance without the feature can end them. */
 export const KEY_KIND = 'api-key';
 
+/** A record under a user's id on which what they have set in motion depends, such as invitations. It ends with their keys. */
+export const MANDATE = 'mandate';
+
 export interface KeyData {
   name: string;
   /** Of the whole key; see `storedDigest`. */
@@ -18,7 +21,7 @@ export interface KeyData {
   claims?: Record<string, unknown>;
   tenant?: string;
   /** The one organization that it is for, with its owner's role there and whether they had used a second factor. */
-  organization?: { id: string; role: string; hasFactor: boolean };
+  organization?: { id: string; role: string; joinedAt?: number; hasFactor: boolean };
   /** Its permissions were chosen, and are not simply the owner's. */
   isNarrowed: boolean;
   createdAt: number;
