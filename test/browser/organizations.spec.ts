@@ -330,7 +330,14 @@ test('the last owner must hand over; a long list keeps its place; a key is limit
   await bob.press(/ann@/, 'link');
   await bob.press('Disable');
   await bob.press('Disable');
-  await bob.see('An organization would be left without an owner.');
+  await bob.see(`${ANN} is the last owner of an organization.`);
+  await bob.press('Disable anyway');
+  await bob.see('The user is disabled.');
+  await bob.press('Enable');
+  await bob.see('The user is enabled.');
+  await ann.page.reload();
+  await ann.signIn(ANN);
+  await ann.heading('Your account');
 
   // Tab would take 150 presses to get past the list.
   const click = ({ page }: Visitor, name: string) =>

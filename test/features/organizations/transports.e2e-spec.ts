@@ -71,9 +71,9 @@ class Teams {
     return 'secret';
   }
   @Mutation(() => Boolean, nullable) @Member('input.orgId', { role: 'admin' }) rename(
-    @Args('input', { type: () => Rename }) _: unknown,
+    @Args('input', { type: () => Rename }) input: unknown,
   ) {
-    return true;
+    return Boolean(input);
   }
   @Subscription(() => String, { resolve: ([text]) => text, filter: () => true })
   @Member('orgId')

@@ -248,7 +248,7 @@ export function organizationContract(
   for (const [name, check] of Object.entries(OF_RECORDS))
     cases[name] = async ({ records }): Promise<void> => {
       assert.ok(
-        records?.commit && records.listAfter,
+        typeof records?.commit === 'function' && typeof records.listAfter === 'function',
         'The store\'s "records" lack commit or listAfter.',
       );
       await records.prepare?.(true);
