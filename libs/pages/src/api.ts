@@ -2,6 +2,7 @@ import { accountClient } from '../../client/src/account/index.js';
 import { apiKeysClient } from '../../client/src/api-keys/index.js';
 import { type Account, createAuthClient } from '../../client/src/index.js';
 import { mailLoginClient } from '../../client/src/mail-login/index.js';
+import { oauthClient } from '../../client/src/oauth/index.js';
 import {
   type OrganizationInfo,
   organizationsClient,
@@ -14,6 +15,13 @@ import { can, site, type Viewer } from './site.js';
 
 export type { ApiKeyInfo } from '../../client/src/api-keys/index.js';
 export { AuthClientError, type AuthUser, type SessionInfo } from '../../client/src/index.js';
+export type {
+  ConsentAnswer,
+  ConsentRequest,
+  OAuthClientInfo,
+  OAuthGrantInfo,
+  OAuthScopeInfo,
+} from '../../client/src/oauth/index.js';
 export type {
   InvitationInfo,
   InvitationPreview,
@@ -38,6 +46,7 @@ export const auth = createAuthClient({
 export const account = accountClient(auth);
 export const apiKeys = apiKeysClient(auth);
 export const mail = mailLoginClient(auth);
+export const oauth = oauthClient(auth);
 export const organizations = organizationsClient(auth);
 export const passkeys = passkeysClient(auth);
 export const totp = totpClient(auth);

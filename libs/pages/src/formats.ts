@@ -11,6 +11,21 @@ export const moment = (time: string): string =>
 export const days = (count: number): string =>
   count.toLocaleString(lang, { style: 'unit', unit: 'day', unitDisplay: 'long' });
 
+const UNITS: [name: string, seconds: number][] = [
+  ['day', 86_400],
+  ['hour', 3600],
+];
+
+/** Rounded up, in the largest unit that it has two of. */
+export function duration(seconds: number): string {
+  const [unit, size] = UNITS.find(([, size]) => seconds >= 2 * size) ?? ['minute', 60];
+  return Math.ceil(seconds / size).toLocaleString(lang, {
+    style: 'unit',
+    unit,
+    unitDisplay: 'long',
+  });
+}
+
 export function inAbout(seconds: number): string {
   const format = new Intl.RelativeTimeFormat(lang);
   return seconds > 7200

@@ -1,4 +1,5 @@
 import { accountPage } from './account/page.js';
+import { consentPage } from './consent/page.js';
 import { forgotPasswordPage } from './entry/forgot-password.js';
 import { mailLoginPage } from './entry/mail-login.js';
 import { confirmEmailPage, verifyEmailPage } from './entry/prove-email.js';
@@ -26,6 +27,7 @@ const PAGES: Record<PageName, () => unknown> = {
   users: usersPage,
   organizations: organizationsPage,
   invitation: invitationPage,
+  consent: consentPage,
   'verify-email': verifyEmailPage,
   'reset-password': resetPasswordPage,
   'confirm-email': confirmEmailPage,

@@ -55,6 +55,7 @@ interface Progress {
   codeSentTo?: string;
   linkSentTo?: string;
   isDone?: boolean;
+  isAllowed?: boolean;
   token?: string;
   joined?: { id: string; name: string };
 }

@@ -78,6 +78,7 @@ describe.each(ADAPTERS)('on %s', (adapter) => {
       'social',
       'organizations',
       'invitation',
+      'consent',
       'other',
     ])
       await http.get(`/id/ui/${name}`).expect(404);

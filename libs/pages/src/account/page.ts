@@ -5,6 +5,7 @@ import type { Child } from '../ui/dom.js';
 import { say, sayFlash } from '../ui/messages.js';
 import { showShell } from '../ui/shell.js';
 import { apiKeysSection } from './api-keys.js';
+import { connectedAppsSection } from './connected-apps.js';
 import { deletionSection } from './deletion.js';
 import { factorsSection } from './factors.js';
 import { linksSection } from './links.js';
@@ -20,6 +21,7 @@ const SECTIONS = [
   factorsSection,
   linksSection,
   sessionsSection,
+  connectedAppsSection,
   apiKeysSection,
   deletionSection,
 ];

@@ -20,9 +20,13 @@ export async function requireUser(): Promise<AuthUser> {
 }
 
 /** Waits for the server, or the sign-in page would find the session still there. */
-export async function signOut(end = auth.logout, message?: TextKey): Promise<never> {
+export async function signOut(
+  end = auth.logout,
+  message?: TextKey,
+  returnTo?: string,
+): Promise<never> {
   isEnding = true;
   await end().finally(() => (isEnding = false));
   flash.set(message && { key: message });
-  return leaveFor(pageUrl('sign-in'));
+  return leaveFor(pageUrl('sign-in', returnTo));
 }

@@ -3,16 +3,12 @@ import { roleName } from '../formats.js';
 import { can, destination, organizationUrl, pageUrl, t, type TextKey } from '../site.js';
 import { button, linkButton, submit } from '../ui/buttons.js';
 import { type Child, element, link } from '../ui/dom.js';
+import { fact, facts } from '../ui/facts.js';
 import { accountHint, newPasswordField, ownNameField } from '../ui/fields.js';
 import { type Fields, form } from '../ui/form.js';
 import type { Screen } from '../ui/screen.js';
 
 type Action = () => unknown;
-
-const fact = (label: TextKey, value: string): Child[] => [
-  element('dt', {}, t(label)),
-  element('dd', {}, element('bdi', {}, value)),
-];
 
 const invitationScreen = (
   { organization, email, role }: InvitationPreview,
@@ -21,15 +17,7 @@ const invitationScreen = (
   icon: 'people',
   title: t('invitationTitle', { organization: organization.name }),
   lead: t('invitationLead'),
-  body: [
-    element(
-      'dl',
-      { class: 'facts' },
-      ...fact('invitedEmail', email),
-      ...fact('role', roleName(role)),
-    ),
-    ...body,
-  ],
+  body: [facts(fact('invitedEmail', email), fact('role', roleName(role))), ...body],
 });
 
 export const acceptScreen = (invitation: InvitationPreview, accept: Action): Screen => ({

@@ -11,6 +11,7 @@ export type PageName =
   | 'users'
   | 'organizations'
   | 'invitation'
+  | 'consent'
   | 'verify-email'
   | 'reset-password'
   | 'confirm-email'
@@ -47,6 +48,9 @@ export const ABILITY_ROUTES = {
   cancelInvitation: 'organizations/:id/invitations/:invitationId',
   acceptInvitation: 'organizations/invitations/accept',
   signUpInvited: 'organizations/invitations/sign-up',
+  consent: 'oauth/consent/:id',
+  connectedApps: 'oauth/grants',
+  disconnectApp: 'oauth/grants/:id',
 } as const;
 
 export type Ability = keyof typeof ABILITY_ROUTES;

@@ -76,6 +76,11 @@ export class PagesController {
     this.page('invitation', request, response);
   }
 
+  @Open('ui/consent')
+  consent(@Req() request: HttpRequest, @Res() response: HttpResponse): void {
+    this.page('consent', request, response);
+  }
+
   @Open('ui/verify-email')
   verifyEmail(@Req() request: HttpRequest, @Res() response: HttpResponse): void {
     this.page('verify-email', request, response);

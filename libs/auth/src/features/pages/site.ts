@@ -26,6 +26,7 @@ const NEEDS: Partial<Record<PageName, Ability>> = {
   users: 'admin',
   organizations: 'organizations',
   invitation: 'acceptInvitation',
+  consent: 'consent',
 };
 
 /** The answers of one app's pages. None depends on who asks, or on the `Host` header. */
