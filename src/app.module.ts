@@ -6,10 +6,11 @@ import { AuditFeed } from './admin/audit-feed.js';
 import { HealthController } from './health.controller.js';
 import { dataFile } from './files.js';
 import { NotePolicy } from './notes/note.policy.js';
+import { NotesMcpController } from './notes/notes-mcp.controller.js';
 import { NotesController } from './notes/notes.controller.js';
 import { NotesRepository } from './notes/notes.repository.js';
 import { PageController } from './page/page.controller.js';
-import { enabledFeatures, siteUrl } from './site.js';
+import { enabledFeatures, hasPages, siteUrl } from './site.js';
 import { WorkspaceNotesController } from './workspaces/workspace-notes.controller.js';
 import { WorkspaceNotesRepository } from './workspaces/workspace-notes.repository.js';
 
@@ -47,6 +48,7 @@ declare module 'nest-gatehouse' {
     AdminController,
     HealthController,
     PageController,
+    ...(hasPages() ? [NotesMcpController] : []),
   ],
   providers: [NotesRepository, NotePolicy, WorkspaceNotesRepository, AuditFeed],
 })

@@ -3,6 +3,7 @@ import { admin } from 'nest-gatehouse/admin';
 import { apiKeys } from 'nest-gatehouse/api-keys';
 import { mail } from 'nest-gatehouse/mail';
 import { mailLogin } from 'nest-gatehouse/mail-login';
+import { oauth } from 'nest-gatehouse/oauth';
 import { organizations } from 'nest-gatehouse/organizations';
 import { pages } from 'nest-gatehouse/pages';
 import { passkeys } from 'nest-gatehouse/passkeys';
@@ -27,6 +28,7 @@ export function hasPages(): boolean {
 export function enabledFeatures(): NonNullable<AuthOptions['features']> {
   const { AUTH_DATA_KEYS, AUTH_DATA_KEYS_FILE, AUTH_SOCIAL_DEMO_ISSUER } = process.env;
   const providers = [oidc({ name: 'demo', label: 'the demo provider' })];
+  const resources = [{ path: '/mcp', scopes: { 'notes:read': 'Read your notes' } }];
   return [
     mail({ appName, links: hasPages() ? {} : { invitation: '/' } }),
     mailLogin({ signUp: true }),
@@ -36,7 +38,9 @@ export function enabledFeatures(): NonNullable<AuthOptions['features']> {
       afterDelete: ({ id }, app) => app.get(WorkspaceNotesRepository).deleteAll(id),
     }),
     admin({ role: 'admin' }),
-    ...(hasPages() ? [pages({ appName, impersonationUrl: '/' })] : []),
+    ...(hasPages()
+      ? [pages({ appName, impersonationUrl: '/' }), oauth({ resources, registration: true })]
+      : []),
     ...(AUTH_DATA_KEYS || AUTH_DATA_KEYS_FILE ? [totp({ issuer: appName })] : []),
     ...(AUTH_SOCIAL_DEMO_ISSUER ? [social({ providers })] : []),
   ];

@@ -1,7 +1,12 @@
+import { hasPages } from './site.js';
+
 /** In this checkout `npx nest-gatehouse` would build the library again first, in silence. */
 export function whatToTry(page: string, api: string): string {
+  const mcp = hasPages()
+    ? `\nTo let an AI client read your notes, give it ${page}/mcp as an MCP server.`
+    : '';
   return `
-Open ${page} and sign up. Mail is printed here. OpenAPI is at ${page}/docs.
+Open ${page} and sign up. Mail is printed here. OpenAPI is at ${page}/docs.${mcp}
 
 For the users page and the live audit trail, make an admin and log in:
 

@@ -1,6 +1,9 @@
+import type { Server } from 'node:http';
+import type { INestApplication } from '@nestjs/common';
 import type { AccountMessage } from 'nest-gatehouse';
 import { pages, type PagesOptions } from 'nest-gatehouse/pages';
 import { type AppParts, startApp } from './app.js';
+import { freePort } from './servers.mjs';
 import { until } from './tools.js';
 
 /** An app with cookies, sign-up, the account routes and `pages()`, which keeps its messages. */
@@ -28,4 +31,33 @@ export async function startPages(
       return messages.splice(messages.indexOf(found), 1)[0];
     },
   };
+}
+
+/** The same, with `AUTH_PUBLIC_URL` set to the address at which it listens. */
+export async function startPagesAtPublicUrl(
+  own?: Partial<PagesOptions>,
+  { settings, before, ...parts }: AppParts = {},
+  adapter?: string,
+) {
+  const port = await freePort();
+  function listenOnPort(app: INestApplication) {
+    const server: Server = app.getHttpServer();
+    const listen = server.listen.bind(server);
+    server.listen = (...args: any[]) =>
+      listen(
+        port,
+        '127.0.0.1',
+        args.find((arg) => typeof arg === 'function'),
+      );
+    return before?.(app);
+  }
+  return startPages(
+    own,
+    {
+      ...parts,
+      settings: { AUTH_PUBLIC_URL: `http://127.0.0.1:${port}`, ...settings },
+      before: listenOnPort,
+    },
+    adapter,
+  );
 }
