@@ -3,7 +3,7 @@ import { ForbiddenException } from '@nestjs/common';
 import { DocumentBuilder, SwaggerModule } from '@nestjs/swagger';
 import { AccountService } from 'nest-gatehouse';
 import { MemoryStore } from 'nest-gatehouse/testing';
-import { formOf } from '../../../libs/auth/src/features/social/form-body.js';
+import { formOf } from '../../../libs/auth/src/transports/http/form-body.js';
 import { AuthLifecycle } from '../../../libs/auth/src/module/auth-lifecycle.js';
 import { ADAPTERS, answer } from '../../support/app.js';
 import { directory } from '../../support/core.js';

@@ -73,6 +73,10 @@ export interface AuthErrorDetails {
   sessionId?: string;
   /** Who was acting in the subject's name. */
   actor?: string;
+  /** All that the rule asks for, when one is missing. @internal */
+  lackedScopes?: readonly string[];
+  /** More parameters for `WWW-Authenticate`. @internal */
+  challenge?: string;
   /** More for the client. */
   body?: Pick<AuthErrorBody, 'challenge' | 'factors' | 'needs' | 'max_age' | 'reason'>;
 }

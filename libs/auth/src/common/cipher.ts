@@ -1,4 +1,11 @@
-import { createCipheriv, createDecipheriv, type KeyObject, randomBytes } from 'node:crypto';
+import {
+  createCipheriv,
+  createDecipheriv,
+  createSecretKey,
+  hkdfSync,
+  type KeyObject,
+  randomBytes,
+} from 'node:crypto';
 
 const VERSION = 'v1.';
 const [IV_BYTES, TAG_BYTES] = [12, 16];
@@ -33,4 +40,13 @@ export function unseal(text: string, role: string, keys: readonly KeyObject[]): 
     }
   }
   return undefined;
+}
+
+/** HKDF, from a secret or a private key. */
+export function derivedKey(source: KeyObject, purpose: string): KeyObject {
+  const material =
+    source.type === 'secret' ? source.export() : source.export({ type: 'pkcs8', format: 'der' });
+  return createSecretKey(
+    Buffer.from(hkdfSync('sha256', material, '', `nest-gatehouse ${purpose}`, 32)),
+  );
 }

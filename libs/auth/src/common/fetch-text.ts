@@ -15,10 +15,11 @@ export async function fetchText(
   headers: Record<string, string>,
   send: Fetch = fetch,
   timeout = TIMEOUT,
+  maxBytes = MAX_BYTES,
 ): Promise<string> {
   const abort = new AbortController();
   try {
-    return await withTimeout(get(url, headers, send, abort.signal), timeout);
+    return await withTimeout(get(url, headers, send, abort.signal, maxBytes), timeout);
   } finally {
     abort.abort();
   }
@@ -29,6 +30,7 @@ async function get(
   headers: Record<string, string>,
   send: Fetch,
   signal: AbortSignal,
+  maxBytes: number,
 ): Promise<string> {
   const response = await send(url.href, {
     headers,
@@ -43,7 +45,7 @@ async function get(
   let size = 0;
   for await (const chunk of response.body as AsyncIterable<Uint8Array>) {
     size += chunk.length;
-    if (size > MAX_BYTES) throw new Error(`${place} sent more than ${MAX_BYTES / 1024} KiB`);
+    if (size > maxBytes) throw new Error(`${place} sent more than ${maxBytes / 1024} KiB`);
     chunks.push(chunk);
   }
   return new TextDecoder().decode(Buffer.concat(chunks));

@@ -10,6 +10,7 @@ import { confinedRefusal, limitedRefusal } from '../tokens/assurance.js';
 import type { TokenVerifier } from '../tokens/token-verifier.js';
 import { principalOf, type VerifiedToken } from '../tokens/verified-token.js';
 import type { Call, CallAuthenticator, Outcome } from './call.js';
+import { addChallenge } from './rules/resources.js';
 
 export interface PrincipalHooks {
   /**
@@ -45,9 +46,9 @@ export class Authenticator implements CallAuthenticator {
 
   outcomeOf(call: Call): MaybePromise<Outcome> {
     if (call.outcome === undefined) call.outcome = this.attempt(call);
-    if (!call.hasMemberRule || !call.hasOtherRule) return call.outcome;
-    // The key may have passed for an earlier field of the same request.
-    return andThen(call.outcome, (outcome) => confinedRefusal(call.verified) ?? outcome);
+    if (!call.resource && !(call.hasMemberRule && call.hasOtherRule)) return call.outcome;
+    // The token may have passed before the place was known: in middleware, or for another GraphQL field.
+    return andThen(call.outcome, (outcome) => confinedRefusal(call.verified, call) ?? outcome);
   }
 
   authenticate(call: Call, optional: boolean): MaybePromise<Principal | undefined> {
@@ -64,6 +65,7 @@ export class Authenticator implements CallAuthenticator {
 
   refuse(call: Call, error: AuthError): Error {
     this.record(call, error);
+    if (call.resource) addChallenge(error, call.resource, call.principal);
     return call.reject(error);
   }
 

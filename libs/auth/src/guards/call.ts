@@ -4,6 +4,7 @@ import type { AuthError } from '../common/auth-error.js';
 import type { Principal } from '../common/principal.js';
 import type { MaybePromise } from '../common/values.js';
 import { type VerifiedToken, withActor } from '../tokens/verified-token.js';
+import type { ProtectedResource } from './rules/resources.js';
 
 export const CALL = Symbol.for('nest-gatehouse.call');
 /** On a socket, whose `CALL` is the last to have passed: the message that is being checked. */
@@ -54,6 +55,8 @@ export abstract class Call {
   /** Whether a handler with `@Member` has asked for this call, and one without. A GraphQL request can have both. */
   hasMemberRule = false;
   hasOtherRule = false;
+  /** The OAuth resource whose tokens alone may pass. */
+  resource: ProtectedResource | undefined = undefined;
   /** What a recipe strategy gave beside the user, or in place of one. */
   authInfo: unknown = undefined;
   private described: RequestInfo | undefined = undefined;
@@ -117,4 +120,6 @@ export abstract class Call {
 export interface CallSource {
   /** Undefined for a kind of context that carries no token. */
   callFor(context: ExecutionContext): Call | undefined;
+  /** Once a call has been let in at a resource. */
+  admittedAt(resource: ProtectedResource, context: ExecutionContext, call: Call): void;
 }

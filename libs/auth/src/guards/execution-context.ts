@@ -39,6 +39,8 @@ export function carrierOf(context: ExecutionContext): Carrier | undefined {
     case 'rpc':
       // A gRPC stream handler gets only the call.
       return asObject(context.getArgByIndex(1)) ?? asObject(context.getArgByIndex(0));
+    case 'mcp':
+      return asObject(context.getArgByIndex(1));
     case 'graphql': {
       const { scope } = graphqlArguments(context);
       const isSocket = (isRecord(scope.extra) && scope.extra.socket) || isMercuriusSocket(scope);

@@ -96,6 +96,7 @@ export class AuthLifecycle
       errors: this.errors,
       policies,
       memberRules: core.openFeatures.memberRules,
+      resources: core.openFeatures.resources,
       recipe,
       doors: this.doors,
       coverage: {

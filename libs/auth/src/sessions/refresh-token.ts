@@ -1,17 +1,21 @@
 import { createHmac } from 'node:crypto';
 import { randomText, shortDigest } from '../common/digest.js';
 
-/** "rt1_", a family of 128 bits that lasts as long as the session, and 256 bits that rotate. */
-const FORMAT = /^rt1_[\w-]{22}\.[\w-]{43}$/;
+/** A prefix, a family of 128 bits that lasts as long as the session, and 256 bits that rotate. */
+const FORMAT = /^\w{3}_[\w-]{22}\.[\w-]{43}$/;
 const FAMILY_END = 26;
+export const LOGIN_PREFIX = 'rt1_';
 
-export function newRefreshToken(): string {
-  return `rt1_${randomText(16)}.${randomText(32)}`;
+export function newRefreshToken(prefix = LOGIN_PREFIX): string {
+  return `${prefix}${randomText(16)}.${randomText(32)}`;
 }
 
-export function isRefreshToken(value: unknown): value is string {
-  return typeof value === 'string' && FORMAT.test(value);
+export function hasFormat(value: unknown, prefix: string): value is string {
+  return typeof value === 'string' && value.startsWith(prefix) && FORMAT.test(value);
 }
+
+/** That of a login. */
+export const isRefreshToken = (value: unknown): value is string => hasFormat(value, LOGIN_PREFIX);
 
 /** A digest of the family, so that knowing a session's id is no help in naming its tokens. */
 export function sessionIdOf(refreshToken: string): string {

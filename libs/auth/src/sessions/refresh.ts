@@ -11,13 +11,13 @@ import { proofIn } from '../tokens/jwt/proof.js';
 import type { RevocationMirror } from '../tokens/revocation/revocation-mirror.js';
 import type { Revoker } from '../tokens/revocation/revoker.js';
 import { LANDING_TIME, lineageAfter, type Presentation, standingOf } from './lineage.js';
-import { isRefreshToken, sessionIdOf, successorOf } from './refresh-token.js';
+import { hasFormat, LOGIN_PREFIX, sessionIdOf, successorOf } from './refresh-token.js';
 import type { RefreshStore } from './refresh.store.js';
 import { Rollbacks } from './rollbacks.js';
 import type { IssuedTokens } from './session-tokens.js';
 import type { SessionGrant, SessionRecord, SessionStore } from './session.store.js';
 import type { Sessions } from './sessions.js';
-import type { TokenDrafts } from './token-drafts.js';
+import type { AccessTokens, TokenDrafts } from './token-drafts.js';
 
 export interface RefreshParts {
   store: SessionStore & RefreshStore;
@@ -35,6 +35,19 @@ export interface RefreshParts {
   needsGate: (userId: string) => Promise<boolean>;
   /** `AUTH_REFRESH_GRACE`. */
   grace: number;
+}
+
+/** What differs between the refresh of a login and that of an OAuth grant. */
+export interface Exchange<Tokens> {
+  prefix: string;
+  unseen?: boolean;
+  /** Throws to refuse, before anything is spent or ended. */
+  check?: (session: SessionRecord) => void;
+  /** Undefined for a user who may have no session. */
+  draft: (
+    session: SessionRecord,
+    account?: object,
+  ) => Promise<{ tokens: Tokens; expiresAt: number } | undefined>;
 }
 
 interface Attempt {
@@ -63,31 +76,35 @@ export class Refresh {
 
   /** `unseen`: for a guard, whose answer may be dropped or arrive late. */
   run(token: unknown, info?: RequestInfo, unseen = false): Promise<IssuedTokens> {
-    const { sessions, currentGrant, drafts, throttle, audit, refusals } = this.parts;
+    const draft: Exchange<AccessTokens>['draft'] = (session, account) =>
+      this.draftLogin(session, account, info);
+    return this.exchange(token, info, { prefix: LOGIN_PREFIX, unseen, draft });
+  }
+
+  exchange<Tokens>(
+    token: unknown,
+    info: RequestInfo | undefined,
+    { prefix, unseen = false, check, draft: draftFor }: Exchange<Tokens>,
+  ): Promise<Tokens & { refreshToken: string }> {
+    const { sessions, throttle, audit, refusals } = this.parts;
     const arrivedAt = sessions.now();
     return refusals.recording('refresh', info, async () => {
-      if (!isRefreshToken(token)) {
+      if (!hasFormat(token, prefix)) {
         await throttle.spend('refreshPerAddress', networkOf(info?.ip));
         const reason = token === undefined ? 'missing' : 'malformed';
         throw new AuthError('refresh_invalid', { reason });
       }
       const attempt = { token, unseen, arrivedAt, info };
       const found = await this.find(attempt);
+      if (found.session) check?.(found.session);
       let judged = await this.judge(found.session, attempt);
       const { session } = judged;
       const { id: sessionId, userId } = session;
       if (judged.isRepeat) await throttle.spend('refreshPerAccount', userId);
 
-      const grant =
-        (await currentGrant(session, found.account)) ??
+      const draft =
+        (await draftFor(session, found.account)) ??
         (await this.end(session, 'user_inactive', info));
-      const proof = proofIn(session.grant.claims);
-      if (!proof && (await this.parts.needsGate(userId)))
-        await this.end(session, 'second_factor_skipped', info);
-      const draft = await blamingApp(
-        userId,
-        drafts.make({ userId, sessionId, grant }, proof, session),
-      );
 
       for (let writes = 0; writes < MAX_WRITES; writes++) {
         const refreshToken = judged.isRepeat
@@ -106,6 +123,20 @@ export class Refresh {
         'the session changed during this refresh; a retry will settle it',
       );
     });
+  }
+
+  private async draftLogin(
+    session: SessionRecord,
+    account: object | undefined,
+    info: RequestInfo | undefined,
+  ): ReturnType<Exchange<AccessTokens>['draft']> {
+    const { currentGrant, needsGate, drafts } = this.parts;
+    const { id: sessionId, userId } = session;
+    const grant = await currentGrant(session, account);
+    if (!grant) return undefined;
+    const proof = proofIn(session.grant.claims);
+    if (!proof && (await needsGate(userId))) await this.end(session, 'second_factor_skipped', info);
+    return blamingApp(userId, drafts.make({ userId, sessionId, grant }, proof, session));
   }
 
   /** Counts against the address and reads the session, in one round trip where the store can. */

@@ -8,6 +8,9 @@ export interface SessionGrant {
   claims: Claims;
 }
 
+/** In the `claims` of a session that a user has handed to another program. See `Delegations`. */
+export const DELEGATION_CLAIM = 'gh_delegation';
+
 /** An older refresh token that a late answer may put back in the browser. */
 export interface Stray {
   digest: string;
@@ -25,7 +28,7 @@ export interface Stray {
 export interface SessionRecord {
   id: string;
   userId: string;
-  /** `login`: begun with a password. `issued`: by the app's code. `service`: by `mint`. */
+  /** `login`: begun with a password. `issued`: by the app's code. `service`: by `mint`, or for an OAuth client. */
   kind: 'login' | 'issued' | 'service';
   /** Of the current refresh token, or of a minted token. */
   tokenDigest: string;

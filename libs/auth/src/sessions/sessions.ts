@@ -10,7 +10,12 @@ import { EVERYONE } from '../tokens/revocation/revocation.store.js';
 import type { Revoker } from '../tokens/revocation/revoker.js';
 import { sessionIdOf } from './refresh-token.js';
 import { SessionList } from './session-list.js';
-import type { SessionGrant, SessionRecord, SessionStore } from './session.store.js';
+import {
+  DELEGATION_CLAIM,
+  type SessionGrant,
+  type SessionRecord,
+  type SessionStore,
+} from './session.store.js';
 
 export type NewSession = Pick<SessionRecord, 'userId' | 'kind' | 'grant' | 'accessExpiresAt'>;
 
@@ -22,13 +27,24 @@ export interface SessionParts {
   settings: SessionSettings;
 }
 
+const isDelegated = ({ kind, grant }: SessionRecord): boolean =>
+  kind === 'service' && DELEGATION_CLAIM in grant.claims;
+
 /** Session records: their start, their age limits and the cap. */
 export class Sessions {
-  /** Of live sessions. */
+  /** Of live sessions, but for OAuth grants. */
   readonly list: SessionList;
+  /** Of live OAuth grants. */
+  readonly delegated: SessionList;
 
   constructor(private readonly parts: SessionParts) {
-    this.list = new SessionList(parts.store, parts.monitor, (session) => this.isLive(session));
+    const listOf = (wantsGrants: boolean): SessionList =>
+      new SessionList(
+        parts.store,
+        parts.monitor,
+        (session) => isDelegated(session) === wantsGrants && this.isLive(session),
+      );
+    [this.list, this.delegated] = [listOf(false), listOf(true)];
   }
 
   now(): number {
@@ -139,7 +155,7 @@ export class Sessions {
   isLive(session: SessionRecord): boolean {
     return (
       this.now() < session.expiresAt &&
-      (session.kind === 'service' || this.timeLeft(session) > 0) &&
+      ((session.kind === 'service' && !isDelegated(session)) || this.timeLeft(session) > 0) &&
       !this.parts.mirror.hasEnded(session) &&
       !this.hasLostActor(session)
     );

@@ -1,5 +1,6 @@
 import { AuthError } from '../common/auth-error.js';
 import { NEVER, SECOND } from '../common/clock.js';
+import { audienceRefusal } from './audiences.js';
 import type { VerifiedToken } from './verified-token.js';
 
 /** RFC 9470 3. The token is good, so the client must not refresh it or throw it away. */
@@ -44,12 +45,17 @@ export function ownerRefusal({ kind, proof }: VerifiedToken): AuthError | undefi
   });
 }
 
-/** An API key for one organization passes only where `@Member` will see that it stays there. */
+/**
+ * For a token that is not good everywhere, or a place at which not every token is. An API key for one
+ * organization passes only where `@Member` will see that it stays there.
+ */
 export function confinedRefusal(
   token: VerifiedToken | undefined,
-  place?: { readonly isForMembers: boolean },
+  place?: { readonly isForMembers: boolean; readonly resource: { id: string } | undefined },
 ): AuthError | undefined {
-  if (!token?.keyLimits?.organization || place?.isForMembers) return undefined;
+  if (!token) return undefined;
+  const refusal = audienceRefusal(token, place?.resource?.id);
+  if (refusal || !token.keyLimits?.organization || place?.isForMembers) return refusal;
   return new AuthError('forbidden', {
     message: 'This API key works only on the routes of its organization.',
     reason: 'key_confined',

@@ -1,10 +1,11 @@
 import type { RequestInfo } from '../common/audit/audit-event.js';
 import type { AuthError } from '../common/auth-error.js';
-import { NEVER } from '../common/clock.js';
-import type { Claims } from '../common/principal.js';
+import { NEVER, SECOND } from '../common/clock.js';
+import { type Claims, GRANT_USE } from '../common/principal.js';
 import type { MaybePromise } from '../common/values.js';
 import { mapPrincipal } from './jwt/claim-mapping.js';
-import { userKey } from './revocation/revocation.store.js';
+import type { Proof } from './jwt/proof.js';
+import { sessionKey, tokenKey, userKey } from './revocation/revocation.store.js';
 import { apiKeyKey, KEY_KIND, type KeyData } from './revocation/user-keys.js';
 import { SESSION_MAPPING } from './token-reader.js';
 import type { VerifiedToken } from './verified-token.js';
@@ -16,7 +17,7 @@ export interface CredentialKind {
   /** How each one starts. No JWT does. */
   readonly prefix: string;
   /** In lower case: where one may come in place of `Authorization`. */
-  readonly header: string;
+  readonly header?: string;
   /** Throws `AuthError`. It is asked on every request, so it keeps its own cache. */
   read(credential: string): MaybePromise<VerifiedToken>;
   /** For an open connection: why what `read` gave no longer holds. It never waits. */
@@ -42,6 +43,38 @@ export function keyCaller(
     kind: KEY_KIND,
     keyId: id,
     keyLimits: { organization, permissions: isNarrowed ? permissions : undefined },
+    key: undefined,
+    issuer: undefined,
+    clearAt: -1,
+  };
+}
+
+/** What the access token of an OAuth grant says. Times are in seconds. */
+export interface GrantClaims extends Claims {
+  aud: string;
+  client_id: string;
+  sid: string;
+  jti: string;
+  iat: number;
+  exp: number;
+}
+
+/** The access token of an OAuth grant, as the guards see it. It ends with its session. */
+export function grantCaller(claims: GrantClaims, proof: Proof | undefined): VerifiedToken {
+  const [issuedAt, expiresAt] = [claims.iat * SECOND, claims.exp * SECOND];
+  return {
+    principal: {
+      ...mapPrincipal({ ...claims, token_use: GRANT_USE }, SESSION_MAPPING),
+      sessionId: claims.sid,
+    },
+    lifetime: { issuedAt, notBefore: issuedAt, expiresAt, notAfter: expiresAt },
+    minted: false,
+    tokenKey: tokenKey(claims.jti),
+    ownerKey: sessionKey(claims.sid),
+    proof,
+    kind: GRANT_USE,
+    audience: { resources: [claims.aud], isExclusive: true },
+    clientId: claims.client_id,
     key: undefined,
     issuer: undefined,
     clearAt: -1,

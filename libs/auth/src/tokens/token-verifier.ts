@@ -3,6 +3,7 @@ import { type Clock, isoTime } from '../common/clock.js';
 import { MAX_CLOCK_TOLERANCE, type TokenSettings } from '../common/config/settings.js';
 import { TextCache } from '../common/text-cache.js';
 import { andThen, type MaybePromise } from '../common/values.js';
+import { audienceOf } from './audiences.js';
 import type { CredentialKind } from './credential-kind.js';
 import { timeRefusal } from './jwt/claim-rules.js';
 import type { RevocationMirror } from './revocation/revocation-mirror.js';
@@ -25,7 +26,10 @@ export class TokenVerifier {
     private readonly lastCheck: TokenCheck,
     private readonly settings: TokenSettings,
     private readonly clock: Clock,
-    private readonly features: { readonly credentialKinds: readonly CredentialKind[] },
+    private readonly features: {
+      readonly credentialKinds: readonly CredentialKind[];
+      readonly resourceIds: readonly string[];
+    },
   ) {
     this.cache = new TextCache(settings.cacheSize);
   }
@@ -66,7 +70,7 @@ export class TokenVerifier {
   /** A credential in its kind's own header. Other values there are left to the app. */
   credentialIn(headers: Readonly<Record<string, unknown>> | undefined): string | undefined {
     for (const { header, prefix } of this.kinds) {
-      const value = headers?.[header];
+      const value = header && headers?.[header];
       if (typeof value === 'string' && value.startsWith(prefix)) return value;
     }
     return undefined;
@@ -116,6 +120,8 @@ export class TokenVerifier {
   }
 
   private keep(token: string, verified: VerifiedToken): VerifiedToken {
+    const { resourceIds } = this.features;
+    if (resourceIds.length > 0) verified.audience = audienceOf(verified, resourceIds);
     if (!verified.isProvided) this.cache.set(token, verified);
     return verified;
   }

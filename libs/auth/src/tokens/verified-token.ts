@@ -1,5 +1,6 @@
 import type { RequestInfo } from '../common/audit/audit-event.js';
 import type { Claims, Principal } from '../common/principal.js';
+import type { Audience } from './audiences.js';
 import type { OutsideIssuer } from './issuers/outside-issuer.js';
 import type { Lifetime } from './jwt/claim-rules.js';
 import type { Proof } from './jwt/proof.js';
@@ -28,6 +29,10 @@ export interface VerifiedToken {
   readonly kind: string | undefined;
   /** Names such a credential in audit events. */
   readonly keyId?: string;
+  /** Unset unless it names an OAuth resource. */
+  audience?: Audience;
+  /** The OAuth client that this module issued it to. */
+  readonly clientId?: string;
   /** What an API key may do in organizations. */
   readonly keyLimits?: KeyLimits;
   readonly key: VerificationKey | undefined;
@@ -43,6 +48,7 @@ export interface VerifiedToken {
 /** Adds who or what acts for the user, so that every event of the call names it. */
 export function withActor(info: RequestInfo, token: VerifiedToken | undefined): RequestInfo {
   if (token?.keyId) return { ...info, keyId: token.keyId };
+  if (token?.clientId) return { ...info, clientId: token.clientId };
   return token?.proof?.actor ? { ...info, actor: token.proof.actor } : info;
 }
 

@@ -5,8 +5,10 @@ import { isRecord } from '../common/values.js';
 import { CALL, type Call, type CallSource, type Carrier, MESSAGE_CALL } from '../guards/call.js';
 import { carrierOf, graphqlArguments, isMercuriusSocket } from '../guards/execution-context.js';
 import type { LiveConnections } from '../guards/live-connections.js';
+import type { ProtectedResource } from '../guards/rules/resources.js';
 import { httpCall, HttpCall, type HttpEnvironment } from './http/http-call.js';
-import { asksForWebSocket, type HttpRequest } from './http/messages.js';
+import { asksForWebSocket, type HttpRequest, rawResponse } from './http/messages.js';
+import { McpCall, noteArrival } from './mcp-call.js';
 import { RpcCall } from './rpc-call.js';
 import { SocketCall } from './socket-call.js';
 import {
@@ -46,8 +48,7 @@ export class CallFinder implements CallSource {
       return httpCall(this.http, context.getArgByIndex(0), context.getArgByIndex(1));
     const carrier = carrierOf(context);
     if (!carrier) return undefined;
-    if (type === 'rpc')
-      return carrier[CALL] ?? new RpcCall(this.http, carrier, context, this.errors);
+    if (type === 'rpc' || type === 'mcp') return carrier[CALL] ?? this.remoteCall(context, carrier);
     const call =
       this.byContext.get(context) ??
       (type === 'ws'
@@ -65,6 +66,20 @@ export class CallFinder implements CallSource {
     return call;
   }
 
+  /** Tools take their resource from the request. Its answer may be a stream, which must end with the grant. */
+  admittedAt(resource: ProtectedResource, context: ExecutionContext, call: Call): void {
+    if (context.getType() !== 'http' || !call.verified) return;
+    const [request, reply] = context.getArgs<[HttpRequest, object]>();
+    noteArrival(request, resource);
+    const response = rawResponse(reply);
+    if (this.watched.has(response) || response.closed) return;
+    this.watched.add(response);
+    // A call that outlasts its token's expiry may finish. Only a GET is a stream that would go on for good.
+    const close = ({ code }: AuthError): void =>
+      void ((code !== 'token_expired' || request.method === 'GET') && response.destroy());
+    response.once('close', this.live.watch({ token: call.verified, info: call.info, close }));
+  }
+
   /** From now on, the connection closes when the call's token stops being good. */
   watch(socket: object, connection: Connection, call: Call): void {
     if (!call.verified || this.watched.has(socket)) return;
@@ -76,6 +91,14 @@ export class CallFinder implements CallSource {
         close: (error) => connection.close(error),
       }),
     );
+  }
+
+  private remoteCall(context: ExecutionContext, carrier: Carrier): Call | undefined {
+    const { http, errors } = this;
+    if (context.getType() !== 'rpc') return McpCall.of(http, carrier, context, (error) => error);
+    // Elsewhere than at a resource, a tool's token is in its payload, as with any other message.
+    const tool = McpCall.of(http, carrier, context, (error) => errors.forRpc(error));
+    return tool?.resource ? tool : new RpcCall(http, carrier, context, errors);
   }
 
   private messageCall(context: ExecutionContext, client: Carrier): Call | undefined {

@@ -38,7 +38,10 @@ export class RpcCall extends Call {
           isRecord(argument) && typeof argument.getPeer === 'function',
       );
     const payload: unknown = context.getArgByIndex(0);
-    const names = ['authorization', ...environment.verifier.kinds.map(({ header }) => header)];
+    const names = [
+      'authorization',
+      ...environment.verifier.kinds.flatMap(({ header }) => header ?? []),
+    ];
     for (const name of names)
       if (this.grpc) this.headers[name] = this.grpc.metadata.get(name)[0];
       else if (isRecord(payload)) this.headers[name] = payload[name];

@@ -72,7 +72,8 @@ export class Voiding {
   /** Whether the store has a session or a record under this id. */
   async hasRemains(userId: string): Promise<boolean> {
     const { records, sessions } = this.parts;
-    if ((await sessions.list.all(userId, () => true)).length > 0) return true;
+    for (const list of [sessions.list, sessions.delegated])
+      if ((await list.all(userId, () => true)).length > 0) return true;
     return (await records.prepare(false)) && (await records.list(userId, '')).length > 0;
   }
 

@@ -14,6 +14,8 @@ export interface RequestInfo {
   operator?: string;
   /** The API key that made the call. */
   keyId?: string;
+  /** The OAuth client that made the call. */
+  clientId?: string;
 }
 
 /** Flat JSON. It never holds a token, a secret or a password. */

@@ -8,6 +8,7 @@ import type {
   Admission,
   AuditEvent,
   Changes,
+  Delegations,
   Entry,
   KeyData,
   KnownUser,
@@ -39,6 +40,7 @@ export interface Kit {
   readonly logins: Logins;
   readonly credentials: Credentials;
   readonly access: Access;
+  readonly delegations: Delegations;
   readonly signals: Signals;
   readonly rosters: Rosters;
   readonly providers: Providers;
@@ -80,8 +82,15 @@ export interface App {
   readonly trustedOrigins: readonly string[];
   /** `JWT_MAX_AGE`, after which a revocation may be forgotten. */
   readonly maxTokenAge: number | undefined;
-  /** Keys that the store never sees, the current one first. Without data keys, the signing key. */
-  secrets(): readonly KeyObject[];
+  /**
+   * Keys of 256 bits for this one purpose, the current one first. They come from the data keys or else the
+   * signing key, which the store never sees. None in an app that has neither.
+   */
+  keysFor(purpose: string): readonly KeyObject[];
+  /** The outside issuers whose tokens the app accepts. */
+  readonly issuers: readonly { name: string; audience: readonly string[] }[];
+  /** `JWT_AUDIENCE`. */
+  readonly audience: readonly string[];
 }
 
 export type Limit = keyof ThrottleOptions<keyof FeatureLimits>;
@@ -267,6 +276,10 @@ export interface Access {
   holdersOf(role: string): ReadonlySet<string>;
   /** What of `wanted` the holder does not have: directly, by inheritance or by a wildcard. */
   lacked(wanted: Rights, holder: Rights): string[];
+  /** Whether the `roles` option lists this permission by its whole name. */
+  isPermission(name: string): boolean;
+  /** Whether one of these roles must use a second factor. */
+  needsFactor(roles: readonly string[]): boolean;
   /** What both have. Of a role and one that inherits it, that is the lesser. */
   shared(a: Rights, b: Rights): { roles: string[]; permissions: string[] };
   /** What another feature provides for `@Member`. Ask once the app has started. */

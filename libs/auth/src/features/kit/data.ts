@@ -40,13 +40,21 @@ export { sessionToStepUp } from '../../accounts/step-up.js';
 export type { AuditEvent, RequestInfo } from '../../common/audit/audit-event.js';
 
 // Callers and their rights.
-export type { Claims } from '../../common/principal.js';
+export { type Claims, GRANT_USE } from '../../common/principal.js';
+export type { ProtectedResource } from '../../guards/rules/resources.js';
+export type { Delegation, Delegations } from '../../sessions/delegations.js';
+export type { Proof } from '../../tokens/jwt/proof.js';
 export type { Rights } from '../../guards/rules/rights.js';
 export { covers, RoleGraph } from '../../guards/rules/roles.js';
 export type { SignedToken } from '../../sessions/token-signer.js';
 export type { SessionInfo } from '../../sessions/token.service.js';
 export { assuranceRefusal } from '../../tokens/assurance.js';
-export { type CredentialKind, keyCaller } from '../../tokens/credential-kind.js';
+export {
+  type CredentialKind,
+  grantCaller,
+  type GrantClaims,
+  keyCaller,
+} from '../../tokens/credential-kind.js';
 export { isScopeClaim, scopesIn } from '../../tokens/jwt/claim-mapping.js';
 export { isRightClaim } from '../../tokens/jwt/claim-names.js';
 export { KEY_KIND, type KeyData, MANDATE } from '../../tokens/revocation/user-keys.js';

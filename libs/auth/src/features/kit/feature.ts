@@ -2,7 +2,14 @@ import type { Type } from '@nestjs/common';
 import type { Duration } from '../../common/config/duration.js';
 import { isRecord, quote } from '../../common/values.js';
 import type { App, Kit } from './contracts.js';
-import type { CredentialKind, KnownUser, Mailer, MemberRules, Withdraw } from './data.js';
+import type {
+  CredentialKind,
+  KnownUser,
+  Mailer,
+  MemberRules,
+  ProtectedResource,
+  Withdraw,
+} from './data.js';
 
 /** A value for the `features` option, made by a function such as `totp()`. */
 export interface AuthFeature {
@@ -45,6 +52,8 @@ export interface Contribution {
   readonly credential?: CredentialKind;
   /** Decides on `@Member`. */
   readonly memberRules?: MemberRules;
+  /** Those that `@OAuthResource` may name. */
+  readonly resources?: readonly ProtectedResource[];
   /** Before a user is deleted, disabled or left with `keptRoles`. It rejects if the app cannot do without them. */
   readonly checkRemoval?: (
     userId: string,

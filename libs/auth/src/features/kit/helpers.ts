@@ -8,11 +8,13 @@ export {
   invalidToken,
   unavailable,
 } from '../../common/auth-error.js';
+export { seal, unseal } from '../../common/cipher.js';
 export { type Clock, DAY, HOUR, isoTime, MINUTE, NEVER, SECOND, YEAR } from '../../common/clock.js';
 export { type Duration, durationInWords, parseDuration } from '../../common/config/duration.js';
 export { SettingsError } from '../../common/config/settings-reader.js';
 export { isTrustedOrigin } from '../../common/config/trusted-origins.js';
 export { digest, randomText, sameDigest, shortDigest } from '../../common/digest.js';
+export { type Fetch, fetchText } from '../../common/fetch-text.js';
 export { loadPeer } from '../../common/optional-peer.js';
 export { RecentMap } from '../../common/recent-map.js';
 export { callApp, withTimeout } from '../../common/timeout.js';

@@ -12,11 +12,13 @@ export {
   Enrolment,
   Member,
   type MemberOptions,
+  OAuthResource,
   OwnerOnly,
   Public,
   Roles,
 } from '../../guards/rules/decorators.js';
 export { CurrentMember } from '../../guards/rules/members.js';
+export { formOf } from '../../transports/http/form-body.js';
 export { safeReturnPath } from '../../transports/http/login-redirect.js';
 export { writeHeader } from '../../transports/http/messages.js';
 export { requestInfo } from '../../transports/http/request-info.js';

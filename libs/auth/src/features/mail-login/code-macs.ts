@@ -1,4 +1,4 @@
-import { createHmac, hkdfSync, type KeyObject } from 'node:crypto';
+import { createHmac, type KeyObject } from 'node:crypto';
 import type { App } from '../kit/contracts.js';
 
 /**
@@ -7,15 +7,12 @@ import type { App } from '../kit/contracts.js';
  */
 export function codeMacs(app: App, text: string): [string, ...string[]] {
   // Unlike a seed, a code lasts minutes, so it may be lost when the signing key changes.
-  const [first, ...others] = app.secrets();
+  const [first, ...others] = app.keysFor('mail code');
   if (!first)
     throw new Error('mailLogin() needs a key to sign with: set JWT_SECRET or JWT_PRIVATE_KEY.');
   return [macOf(first, text), ...others.map((key) => macOf(key, text))];
 }
 
-function macOf(source: KeyObject, text: string): string {
-  const material =
-    source.type === 'secret' ? source.export() : source.export({ type: 'pkcs8', format: 'der' });
-  const key = Buffer.from(hkdfSync('sha256', material, '', 'nest-gatehouse mail code', 32));
+function macOf(key: KeyObject, text: string): string {
   return createHmac('sha256', key).update(text).digest('base64url');
 }

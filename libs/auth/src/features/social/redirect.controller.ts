@@ -13,11 +13,11 @@ import {
   SCHEMAS,
   SessionWriter,
   writeHeader,
+  formOf,
   pathParameter,
 } from '../kit/routes.js';
 import { FlowCookies } from './flow-cookies.js';
 import type { WayBack } from './flows.js';
-import { formOf } from './form-body.js';
 import { SocialService, type Visit } from './social.service.js';
 
 const { text } = SCHEMAS;

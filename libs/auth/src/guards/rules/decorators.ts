@@ -96,6 +96,11 @@ export function Member(param: string, options: MemberOptions = {}): RuleDecorato
   return declare({ members: [rule] });
 }
 
+/** Accepts only OAuth access tokens for the resource at this path, which no other handler accepts. */
+export function OAuthResource(path: string): RuleDecorator {
+  return declare({ resources: requiredNames('@OAuthResource', [path]) });
+}
+
 function checkedAge(what: string, maxAge: Duration): number {
   const age = parseDuration(maxAge);
   if (age !== undefined && age >= SECOND) return age;

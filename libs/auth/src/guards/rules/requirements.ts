@@ -1,6 +1,6 @@
-import { AuthError } from '../../common/auth-error.js';
+import { AuthError, type AuthErrorDetails } from '../../common/auth-error.js';
 import type { Clock } from '../../common/clock.js';
-import type { Principal } from '../../common/principal.js';
+import { GRANT_USE, type Principal } from '../../common/principal.js';
 import { quote } from '../../common/values.js';
 import { assuranceRefusal, ownerRefusal } from '../../tokens/assurance.js';
 import type { VerifiedToken } from '../../tokens/verified-token.js';
@@ -11,36 +11,53 @@ import type { Rule } from './rule.js';
 export type Requirement = (principal: Principal) => AuthError | undefined;
 
 function requirement(
-  reason: string,
-  detail: string,
+  details: AuthErrorDetails,
   holds: (principal: Principal) => boolean,
 ): Requirement {
-  return (principal) =>
-    holds(principal) ? undefined : new AuthError('forbidden', { reason, detail });
+  return (principal) => (holds(principal) ? undefined : new AuthError('forbidden', { ...details }));
 }
+
+const isGrant = ({ claims }: Principal): boolean => claims?.token_use === GRANT_USE;
 
 /** Looks through the role graph once, leaving set look-ups for each request. */
 export function compileRequirement(
-  { roles = [], permissions = [], scopes = [] }: Rule,
+  { roles = [], permissions = [], scopes = [], members = [] }: Rule,
   graph: RoleGraph,
 ): Requirement {
+  // For an OAuth grant, a permission is a scope too.
+  const ofMembers = members.flatMap(({ permission }) => permission ?? []);
+  const ofGrants = [...scopes, ...permissions, ...ofMembers];
+  const needsRole = roles.length > 0 || members.some((member) => member.roles);
+  const scopeRequirement = (
+    scope: string,
+    isAsked: (user: Principal) => boolean,
+    lackedScopes: string[],
+  ): Requirement =>
+    requirement(
+      { reason: 'scope_missing', detail: `needs the scope ${quote(scope)}`, lackedScopes },
+      (user) => !isAsked(user) || user.scopes.includes(scope),
+    );
   const all = [
     ...roles.map((anyOf) =>
-      requirement('role_missing', `needs one of the roles ${quote(anyOf)}`, graph.roleTest(anyOf)),
+      requirement(
+        { reason: 'role_missing', detail: `needs one of the roles ${quote(anyOf)}` },
+        graph.roleTest(anyOf),
+      ),
     ),
+    ...[...permissions, ...ofMembers].map((name) => scopeRequirement(name, isGrant, ofGrants)),
     ...permissions.map((name) =>
       requirement(
-        'permission_missing',
-        `needs the permission ${quote(name)}`,
+        { reason: 'permission_missing', detail: `needs the permission ${quote(name)}` },
         graph.permissionTest(name),
       ),
     ),
-    ...scopes.map((scope) =>
-      requirement('scope_missing', `needs the scope ${quote(scope)}`, (user) =>
-        user.scopes.includes(scope),
-      ),
-    ),
+    ...scopes.map((scope) => scopeRequirement(scope, () => true, scopes)),
   ];
+  if (needsRole && ofGrants.length === 0) {
+    const detail =
+      'the user agreed to scopes, not to a role: put @Scopes beside a rule that names only roles';
+    all.push(requirement({ reason: 'scope_unnamed', detail }, (user) => !isGrant(user)));
+  }
   return (principal) => {
     for (const check of all) {
       const refusal = check(principal);

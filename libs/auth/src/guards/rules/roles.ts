@@ -1,8 +1,10 @@
 import type { SettingsReader } from '../../common/config/settings-reader.js';
-import type { RoleInput } from '../../common/principal.js';
+import { type Claims, GRANT_USE, type RoleInput } from '../../common/principal.js';
 import { quote } from '../../common/values.js';
 
-type Holder = Readonly<Record<'roles' | 'permissions', readonly string[]>>;
+type Holder = Readonly<Record<'roles' | 'permissions', readonly string[]>> & {
+  readonly claims?: Claims;
+};
 
 export type RoleOptions = Partial<
   Record<RoleInput, { inherits?: readonly RoleInput[]; permissions?: readonly string[] }>
@@ -45,6 +47,11 @@ export class RoleGraph {
     );
   }
 
+  /** Whether some role lists it by its whole name. */
+  isNamed(permission: string): boolean {
+    return [...this.definitions.values()].some((role) => role?.permissions?.includes(permission));
+  }
+
   /** Directly or by inheritance. */
   roleTest(anyOf: readonly string[]): (holder: Holder) => boolean {
     const holders = this.holdersOfRole(anyOf);
@@ -55,7 +62,8 @@ export class RoleGraph {
   permissionTest(required: string): (holder: Holder) => boolean {
     const holders = this.holdersOfPermission(required);
     return (holder) =>
-      holder.roles.some((role) => holders.has(role)) ||
+      // An OAuth grant lists its permissions: those of its scopes that its user has.
+      (holder.roles.some((role) => holders.has(role)) && holder.claims?.token_use !== GRANT_USE) ||
       holder.permissions.some((granted) => covers(granted, required));
   }
 

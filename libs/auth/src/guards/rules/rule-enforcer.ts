@@ -24,6 +24,7 @@ import {
   compileRequirement,
   type Requirement,
 } from './requirements.js';
+import { type ProtectedResource, resourceAt } from './resources.js';
 import type { RoleGraph } from './roles.js';
 import { type Access, ENROLMENT, type Rule } from './rule.js';
 
@@ -34,6 +35,7 @@ export interface CompiledRule {
   readonly isEnrolment: boolean;
   readonly tenantParams: Rule['tenantParams'];
   readonly members: readonly CompiledMemberRule[] | undefined;
+  readonly resource: ProtectedResource | undefined;
   readonly policies: Rule['policies'];
 }
 
@@ -42,6 +44,7 @@ export interface EnforcerParts {
   roles: RoleGraph;
   policies: Policies;
   memberRules: MemberRules | undefined;
+  resources: readonly ProtectedResource[];
   refusals: RefusalRecorder;
   clock: Clock;
 }
@@ -71,9 +74,11 @@ export class RuleEnforcer {
   /** Returns true or throws. `fallback` applies to a handler that no decorator speaks for. */
   check(context: ExecutionContext, fallback?: Access): MaybePromise<true> {
     const rule = this.rules.get(context.getClass(), context.getHandler());
-    const access = rule.access ?? fallback ?? this.app.defaultAccess;
     // On a public route too: the call is how the stock AuthGuard('jwt') finds this app.
     const call = this.parts.calls.callFor(context);
+    if (call && rule.resource) call.resource = rule.resource;
+    const access =
+      rule.access ?? fallback ?? (call?.resource ? 'required' : this.app.defaultAccess);
     if (call && rule.members) call.hasMemberRule = true;
     else if (call && !isNestedField(context)) call.hasOtherRule = true;
     if (access === 'public') return true;
@@ -105,6 +110,7 @@ export class RuleEnforcer {
       isEnrolment,
       tenantParams: rule.tenantParams,
       members: rule.members?.map((one) => compileMemberRule(one, this.parts.memberRules)),
+      resource: rule.resources?.map((path) => resourceAt(path, this.parts.resources))[0],
       policies: rule.policies,
     };
   }
@@ -152,6 +158,7 @@ export class RuleEnforcer {
   }
 
   private conclude(context: ExecutionContext, call: Call, rule: CompiledRule): MaybePromise<true> {
+    if (rule.resource) this.parts.calls.admittedAt(rule.resource, context, call);
     if (rule.policies) return this.applyPolicies(context, call, rule.policies);
     call.admitted = context;
     return true;

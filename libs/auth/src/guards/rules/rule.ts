@@ -22,6 +22,8 @@ export interface Rule {
   scopes?: string[];
   tenantParams?: string[];
   members?: MemberRule[];
+  /** The paths of `@OAuthResource`. More than one stops start-up. */
+  resources?: string[];
   policies?: PolicyRule[];
   /** Ages in milliseconds. */
   recentLogin?: number[];
@@ -35,6 +37,7 @@ const OF_PRINCIPAL = [
   'scopes',
   'tenantParams',
   'members',
+  'resources',
   'recentLogin',
   'secondFactor',
   'ownerOnly',
@@ -74,6 +77,8 @@ function override(outer: Rule, marks: readonly Rule[]): Rule {
   const inner = sum(marks);
   if (!inner) return outer;
   const rule = inner.access ? { ...inner } : { ...outer, ...inner };
+  // Without its resource, a handler would accept logins in place of the resource's tokens.
+  if (outer.resources && inner.access !== 'public') rule.resources ??= outer.resources;
   // A rule about one organization says nothing of another.
   if (!inner.access && inner.members && outer.members) {
     const named = inner.members.map(({ param }) => param);

@@ -20,6 +20,8 @@ export interface RouteRule {
   permissions?: string[];
   scopes?: string[];
   tenantParams?: string[];
+  /** The path that `@OAuthResource` names. */
+  resources?: string[];
   /** One for each `@Member`. */
   members?: MemberRule[];
   /** The age in seconds that `@RecentLogin` allows. */

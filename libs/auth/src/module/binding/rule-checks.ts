@@ -16,6 +16,7 @@ import { accessByAll, type Defaults, effectiveRule } from './effective-rule.js';
 import { type MetadataKey, unreadRuleKey } from './foreign-rules.js';
 import { classesOf, guardsOn, type Handler, metadata, scanHandlers } from './handlers.js';
 import { memberProblems } from './member-checks.js';
+import { resourceProblem } from './resource-checks.js';
 
 /** Whether every GraphQL endpoint of the app runs guards on field resolvers. */
 export function fieldGuardsRun(modules: ModulesContainer): boolean {
@@ -34,7 +35,11 @@ export function fieldGuardsRun(modules: ModulesContainer): boolean {
 /** Rules that would be ignored, or that could never let anyone in. */
 export function ruleProblems(
   defaults: Defaults,
-  { policies, memberRules }: Pick<EnforcerParts, 'policies' | 'memberRules'>,
+  {
+    policies,
+    memberRules,
+    resources,
+  }: Pick<EnforcerParts, 'policies' | 'memberRules' | 'resources'>,
   globalGuards: readonly object[],
   { recipe, ignoreMetadata }: { recipe: boolean; ignoreMetadata: readonly MetadataKey[] },
 ): string[] {
@@ -53,6 +58,7 @@ export function ruleProblems(
         'its decorators come from an older copy of nest-gatehouse. Install one version only.',
       ...policyProblems(handler, policies),
       ...memberProblems(handler, memberRules),
+      resourceProblem(handler, resources),
     ].flatMap((problem) => (problem ? [`${handler.owner.name}.${handler.name}: ${problem}`] : []));
   });
   const strays = classesOf(modules).flatMap(({ owner }) => strayRules(owner, handlers));
@@ -84,6 +90,12 @@ function ruledGraphqlTypes(): string[] {
     );
 }
 
+/** By a mark of the library that serves it. */
+function isMcpHandler(method: object | undefined): boolean {
+  const keys = typeof method === 'function' ? (Reflect.getMetadataKeys(method) as unknown[]) : [];
+  return keys.some((key) => /(^|[^a-z])mcp([^a-z]|$)/i.test(String(key)));
+}
+
 /** Nest calls these itself, without guards. */
 const HOOKS = /^(handle(Connection|Disconnect)|afterInit|(on|before)(Module|Application)[A-Z]\w+)$/;
 
@@ -96,7 +108,7 @@ function strayRules(owner: Type, all: readonly Handler[]): string[] {
   );
   // Parameter decorators show that some library calls it through Nest, with guards.
   const takesArguments = (name: string): boolean =>
-    Reflect.hasMetadata('__routeArguments__', owner, name);
+    Reflect.hasMetadata('__routeArguments__', owner, name) || isMcpHandler(prototype[name]);
   // A wrapper above @Get() takes the route with it, and an override need not repeat it.
   const lostItsRoute = (name: string): boolean =>
     isEntrance &&

@@ -26,6 +26,7 @@ import { gatewaysOf, guardsOn, scanHandlers } from './handlers.js';
 import { learnStrategies } from './passport-guards.js';
 import { Protection } from './protection.js';
 import { checkRecipe } from './recipe-checks.js';
+import { resourceWarnings } from './resource-checks.js';
 import { routeClashes } from './route-clashes.js';
 import { ruleProblems } from './rule-checks.js';
 
@@ -118,6 +119,8 @@ export class StartUp implements AppRules {
     this.coverage = coverageOf(modules, doors, coverage);
     for (const line of this.coverage.notes) this.logger.log(line);
     for (const line of this.coverage.warnings) this.logger.warn(line);
+    for (const line of resourceWarnings(scanHandlers(modules), this.parts.resources))
+      this.logger.warn(line);
     if (!recipe) return;
     const { open, total } = this.openRoutes();
     this.logger.log(

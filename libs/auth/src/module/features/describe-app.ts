@@ -1,8 +1,10 @@
 import { DEFAULT_MIN_PASSWORD_LENGTH } from '../../accounts/passwords/password-rules.js';
+import { derivedKey } from '../../common/cipher.js';
 import type { Clock } from '../../common/clock.js';
 import type { SettingsReader } from '../../common/config/settings-reader.js';
 import type { Settings } from '../../common/config/settings.js';
 import { parseBaseUrl } from '../../common/urls.js';
+import { toArray } from '../../common/values.js';
 import type { App } from '../../features/kit/contracts.js';
 import { checkedNames } from '../../sessions/grant.js';
 import type { KeyRing } from '../../tokens/keys/key-ring.js';
@@ -54,10 +56,16 @@ export function describeApp(
     cookies: mode === 'off' ? undefined : { mode, sameSite },
     trustedOrigins,
     maxTokenAge: settings.tokens.maxAge,
-    secrets() {
+    keysFor(purpose) {
       const signing = ring.signing?.privateMaterial;
-      return settings.dataKeys.length === 0 && signing ? [signing] : settings.dataKeys;
+      const sources = settings.dataKeys.length === 0 && signing ? [signing] : settings.dataKeys;
+      return sources.map((source) => derivedKey(source, purpose));
     },
+    issuers: (parts.options.issuers ?? []).map(({ issuer, audience }) => ({
+      name: toArray(issuer)[0] ?? '',
+      audience: toArray(audience),
+    })),
+    audience: settings.tokens.audience,
   };
 }
 

@@ -14,6 +14,7 @@ import type {
 } from '../../features/kit/contracts.js';
 import type { Providers } from '../../features/kit/feature.js';
 import { lackedOf, sharedRights } from '../../guards/rules/rights.js';
+import { Delegations } from '../../sessions/delegations.js';
 import { userKey } from '../../tokens/revocation/revocation.store.js';
 import { apiKeyKey, KEY_KIND, type KeyData } from '../../tokens/revocation/user-keys.js';
 import type { AccountParts } from '../parts/accounts.js';
@@ -43,6 +44,7 @@ export function featureKit(core: Core, providers: Providers): Kit {
     logins: loginsOf(core),
     credentials: credentialsOf(core),
     access: accessOf(core),
+    delegations: new Delegations({ ...core, lifetime: core.settings.tokens.lifetime }),
     signals: signalsOf(core),
     rosters: {
       open(roleNames) {
@@ -158,11 +160,21 @@ function credentialsOf({
   };
 }
 
-function accessOf({ roles, tokens, revoker, records, mirror, openFeatures }: Core): Access {
+function accessOf({
+  roles,
+  tokens,
+  revoker,
+  records,
+  mirror,
+  needFactor,
+  openFeatures,
+}: Core): Access {
   const hasKey = (id: string): boolean => mirror.table.has(apiKeyKey(id));
   return {
     holdersOf: (role) => roles.holdersOfRole([role]),
     lacked: (wanted, holder) => lackedOf(wanted, holder, roles),
+    isPermission: (name) => roles.isNamed(name),
+    needsFactor: (held) => held.some((role) => needFactor.has(role)),
     shared: (a, b) => sharedRights(a, b, roles),
     memberRules: () => openFeatures.memberRules,
     sessionsOf: (userId) => tokens.listSessions(userId),

@@ -4,17 +4,22 @@ import type { KnownUser } from '../../accounts/users/read-user.js';
 import type { Kit } from '../../features/kit/contracts.js';
 import type { AuthFeature, Contribution } from '../../features/kit/feature.js';
 import type { MemberRules } from '../../guards/rules/members.js';
+import type { ProtectedResource } from '../../guards/rules/resources.js';
 import type { CredentialKind } from '../../tokens/credential-kind.js';
 import type { ConfiguredFeature } from './configure-features.js';
 
 /** Holds what an app's features contribute, and answers the core's questions for all of them. */
 export class OpenFeatures {
   private readonly opened = new Map<AuthFeature, Contribution>();
+  resources: readonly ProtectedResource[] = [];
+  resourceIds: readonly string[] = [];
   private kinds: readonly CredentialKind[] = [];
 
   async open(features: readonly ConfiguredFeature[], kit: Kit): Promise<void> {
     for (const { feature, open } of features) this.opened.set(feature, await open(kit));
     this.kinds = [...this.opened.values()].flatMap(({ credential }) => credential ?? []);
+    this.resources = [...this.opened.values()].flatMap(({ resources = [] }) => resources);
+    this.resourceIds = this.resources.map(({ id }) => id);
   }
 
   get credentialKinds(): readonly CredentialKind[] {

@@ -5,7 +5,7 @@ import { idOfRequest, isRequestId, requestIdOn } from './request-info.js';
 
 /** RFC 6750 3: no error code for a request that had no token, but at least one parameter. */
 function challenge(error: AuthError): string | undefined {
-  if (error.reason === 'scope_missing') return 'Bearer error="insufficient_scope"';
+  if (error.details.lackedScopes) return 'Bearer error="insufficient_scope"';
   if (error.getStatus() !== 401) return undefined;
   if (['token_missing', 'invalid_credentials', 'second_factor_required'].includes(error.code))
     return 'Bearer realm="api"';
@@ -25,7 +25,8 @@ export function errorHeaders(
   const asked = challenge(error);
   const retryAfter = error.details.retryAfter?.toString();
   const headers: [string, string][] = [];
-  if (asked !== undefined) headers.push(['WWW-Authenticate', asked]);
+  const more = error.details.challenge;
+  if (asked !== undefined) headers.push(['WWW-Authenticate', more ? `${asked}, ${more}` : asked]);
   if (retryAfter !== undefined) headers.push(['Retry-After', retryAfter]);
   headers.push(['Cache-Control', 'no-store']);
   if (isRequestId(requestId)) headers.push(['X-Request-Id', requestId]);

@@ -64,6 +64,8 @@ export class HttpCall extends Call {
   }
 
   credential(): MaybePromise<string | undefined> {
+    // RFC 6750 2.1. A cookie is a login's, and an app's extractor was written for those.
+    if (this.resource) return bearerToken(this.request.headers.authorization);
     const token = (this.explicit = explicitToken(this.environment, this.request));
     return andThen(token, (found) => found ?? this.fromCookies());
   }
@@ -78,7 +80,7 @@ export class HttpCall extends Call {
 
   override standsFor(request: object): boolean {
     if (request !== this.request) return false;
-    if (!this.environment.isRecipe || this.outcome === undefined) return true;
+    if (!this.environment.isRecipe || this.outcome === undefined || this.resource) return true;
     try {
       return explicitToken(this.environment, this.request) === this.explicit;
     } catch {
@@ -90,7 +92,7 @@ export class HttpCall extends Call {
     const { response, environment } = this;
     if (!response) return error;
     writeErrorHeaders(response, error);
-    if (!voidsCredential(error)) return error;
+    if (!voidsCredential(error) || this.resource) return error;
     this.forgetCredential();
     const location =
       environment.loginPage === undefined

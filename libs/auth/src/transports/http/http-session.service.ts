@@ -10,6 +10,7 @@ import type { GrantInput } from '../../sessions/grant.js';
 import { isRefreshToken } from '../../sessions/refresh-token.js';
 import type { AccessTokens, IssuedTokens } from '../../sessions/session-tokens.js';
 import type { TokenService } from '../../sessions/token.service.js';
+import { audienceRefusal } from '../../tokens/audiences.js';
 import type { Revoker } from '../../tokens/revocation/revoker.js';
 import { withActor } from '../../tokens/verified-token.js';
 import { explicitToken, httpCall, type HttpEnvironment } from './http-call.js';
@@ -151,6 +152,8 @@ export class HttpSessionService {
     try {
       const verified = await this.parts.http.verifier.verify(accessToken, request);
       const { principal, lifetime } = verified;
+      const refusal = audienceRefusal(verified, undefined);
+      if (refusal) throw refusal;
       if (principal.sessionId === undefined)
         await this.parts.tokens.revokeVerified(accessToken as string, verified, info);
       else

@@ -1,5 +1,6 @@
-import { invalidRequest, isRecord, toArray } from '../kit/helpers.js';
-import type { HttpRequest } from '../kit/routes.js';
+import { invalidRequest } from '../../common/auth-error.js';
+import { isRecord, toArray } from '../../common/values.js';
+import type { HttpRequest } from './messages.js';
 
 const MAX_BYTES = 16 * 1024;
 
