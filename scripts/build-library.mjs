@@ -67,6 +67,8 @@ async function build(format) {
 }
 
 async function buildBoth() {
+  // The tests' bundles of the last build.
+  rmSync('dist/bundled', { recursive: true, force: true });
   await Promise.all([build('esm'), build('cjs')]);
   await embedPages();
   writeFileSync('dist/cjs/package.json', '{ "type": "commonjs" }\n');

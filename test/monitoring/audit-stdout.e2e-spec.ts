@@ -1,9 +1,9 @@
 import { fork } from 'node:child_process';
 import { once } from 'node:events';
 import { readdirSync } from 'node:fs';
-import { resolve } from 'node:path';
 import { text } from 'node:stream/consumers';
 import { expect, test } from '@jest/globals';
+import { bundled } from '../support/bundled.js';
 import { kill, runCli } from '../support/processes.js';
 import { later, SECRET, tempDir } from '../support/tools.js';
 
@@ -11,7 +11,7 @@ const SETTINGS = { JWT_SECRET: SECRET, AUTH_AUDIT_FILE: '-' };
 
 async function startApp(env = {}) {
   const cwd = tempDir();
-  const child = fork(resolve('test/monitoring/audit-app.mjs'), {
+  const child = fork(await bundled('test/monitoring/audit-app.mjs'), {
     cwd,
     env: { NO_COLOR: '1', ...SETTINGS, ...env },
     execArgv: [],

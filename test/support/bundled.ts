@@ -1,4 +1,5 @@
-import { mkdirSync, renameSync, writeFileSync } from 'node:fs';
+import { hash } from 'node:crypto';
+import { existsSync, mkdirSync, readFileSync, renameSync, writeFileSync } from 'node:fs';
 import { parse, resolve } from 'node:path';
 import { build } from 'esbuild';
 
@@ -24,7 +25,8 @@ const bundles = new Map<string, Promise<string>>();
 
 /**
  * The program, the built package and Nest in one file. Node takes over a second to load their 900
- * modules one by one, which is most of what a test with a child process costs.
+ * modules one by one, which is most of what a test with a child process costs. The file lasts until
+ * the next build.
  */
 export function bundled(program: string) {
   if (!bundles.has(program)) bundles.set(program, bundle(program));
@@ -32,6 +34,11 @@ export function bundled(program: string) {
 }
 
 async function bundle(program: string) {
+  const inputs = [program, 'dist/stamps/library', 'test/support/bundled.ts'];
+  const version = hash('sha1', inputs.map((input) => readFileSync(input, 'utf8')).join());
+  const file = resolve('dist/bundled', `${parse(program).name}-${version}.mjs`);
+  if (existsSync(file)) return file;
+
   const { outputFiles } = await build({
     entryPoints: [resolve(program)],
     bundle: true,
@@ -47,7 +54,6 @@ async function bundle(program: string) {
     write: false,
   });
   // Another worker may be starting the same file.
-  const file = resolve('dist/bundled', `${parse(program).name}.mjs`);
   mkdirSync('dist/bundled', { recursive: true });
   writeFileSync(`${file}.${process.pid}`, outputFiles[0].contents);
   renameSync(`${file}.${process.pid}`, file);
