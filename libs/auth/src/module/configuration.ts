@@ -64,14 +64,21 @@ export function configure(
     clock,
   );
   const roles = new RoleGraph(options.roles ?? {}, reader);
-  const limits = checkedFeatures(options.features).map((feature) => feature.limits ?? {});
+  const listed = checkedFeatures(options.features);
+  const limits = listed.map((feature) => feature.limits ?? {});
   const throttleRules = readThrottleRules(options.throttle ?? {}, limits, reader);
-  const described = describeApp({ options, settings, ring, clock, locate }, reader);
+  const described = describeApp({ options, settings, ring, clock, locate }, listed, reader);
   checkAccountOptions(options.accounts ?? {}, described.canSendMail, reader);
   checkMeter(options.meter, reader);
   checkOptions(options, reader);
-  const features = configureFeatures(options, settings, described, reader);
-  const mailer = mailerOf(options, described, reader);
+  const features = configureFeatures(
+    listed,
+    options.secondFactor ?? {},
+    settings,
+    described,
+    reader,
+  );
+  const mailer = mailerOf(listed, options.accounts ?? {}, described, reader);
   reader.assertValid();
   return Object.freeze({
     options,

@@ -29,19 +29,19 @@ export function checkedFeatures(value: unknown): readonly AuthFeature[] {
 }
 
 export function configureFeatures(
-  options: { features?: unknown; accounts?: AccountOptions; secondFactor?: SecondFactorOptions },
+  features: readonly AuthFeature[],
+  secondFactor: SecondFactorOptions,
   settings: Settings,
   app: App,
   reader: SettingsReader,
 ): ConfiguredFeature[] {
-  const features = checkedFeatures(options.features);
   const keeper = features.find(({ needsDataKeys }) => needsDataKeys);
   if (keeper && settings.dataKeys.length === 0)
     reader.problem(
       'AUTH_DATA_KEYS',
       `is needed, for ${keeper.name} to encrypt what it stores. Make one: npx nest-gatehouse keygen data`,
     );
-  checkSecondFactorOptions(options.secondFactor ?? {}, features, reader);
+  checkSecondFactorOptions(secondFactor, features, reader);
   return features.map((feature) => ({
     feature,
     open: feature.configure(reader, app),
@@ -50,12 +50,12 @@ export function configureFeatures(
 
 /** The feature that sends mail, or else `accounts.deliver`. */
 export function mailerOf(
-  options: { features?: unknown; accounts?: AccountOptions },
+  features: readonly AuthFeature[],
+  { deliver }: AccountOptions,
   app: App,
   reader: SettingsReader,
 ): Mailer {
-  const { deliver } = options.accounts ?? {};
-  const sender = checkedFeatures(options.features).find((feature) => 'mailer' in feature);
+  const sender = features.find((feature) => 'mailer' in feature);
   if (sender && deliver)
     reader.problem(
       'accounts.deliver',

@@ -4,17 +4,18 @@ import type { SettingsReader } from '../../common/config/settings-reader.js';
 import type { Settings } from '../../common/config/settings.js';
 import { parseBaseUrl } from '../../common/urls.js';
 import type { App } from '../../features/kit/contracts.js';
+import type { AuthFeature } from '../../features/kit/feature.js';
 import { checkedNames } from '../../sessions/grant.js';
 import type { KeyRing } from '../../tokens/keys/key-ring.js';
 import { mountedRoutes } from '../../transports/routes/routes.js';
 import type { AuthOptions } from '../auth.options.js';
-import { checkedFeatures } from './configure-features.js';
 
 /** Puts an app's global prefix and version before a path. */
 export type Locate = (path: string) => string;
 
 export function describeApp(
   parts: { options: AuthOptions; settings: Settings; ring: KeyRing; clock: Clock; locate: Locate },
+  features: readonly AuthFeature[],
   reader: SettingsReader,
 ): App {
   const {
@@ -24,7 +25,6 @@ export function describeApp(
     clock,
     locate,
   } = parts;
-  const features = checkedFeatures(parts.options.features);
   const { prefix = 'auth', register } = routes && routes !== true ? routes : {};
   const { mode, sameSite, trustedOrigins } = settings.cookies;
   let mounted: string[] | undefined;
