@@ -1,4 +1,5 @@
 import { invalidRequest } from '../common/auth-error.js';
+import { attempt } from '../common/config/attempt.js';
 import {
   type Claims,
   type IdInput,
@@ -76,12 +77,7 @@ function checkedPermissions(value: unknown): string[] {
 
 /** `sub` may repeat `userId`, so that an app whose tokens have a number there keeps it. */
 export function checkedClaims(value: unknown, userId?: string): Claims {
-  let claims: unknown;
-  try {
-    claims = JSON.parse(JSON.stringify(value ?? {}));
-  } catch {
-    claims = undefined;
-  }
+  const claims = attempt((): unknown => JSON.parse(JSON.stringify(value ?? {})));
   if (!isRecord(claims))
     throw invalidRequest('Custom claims must be an object that JSON can hold.');
   // Not refused, since apps pass on the claims of one token to the next.

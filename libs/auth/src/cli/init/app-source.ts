@@ -1,26 +1,19 @@
 import { readdirSync } from 'node:fs';
 import { join } from 'node:path';
+import { attempt } from '../../common/config/attempt.js';
 import { readTextFile } from '../../common/config/text-file.js';
 
 /** Empty for a file that cannot be read: `init` only takes hints from the app. */
 export function textOf(path: string): string {
-  try {
-    return readTextFile(path).text;
-  } catch {
-    return '';
-  }
+  return attempt(() => readTextFile(path).text) ?? '';
 }
 
 function sourceFiles(folder: string): string[] {
-  try {
-    return readdirSync(folder, { withFileTypes: true }).flatMap((entry) => {
-      const path = join(folder, entry.name);
-      if (entry.isDirectory()) return entry.name === 'node_modules' ? [] : sourceFiles(path);
-      return /\.[cm]?[jt]s$/.test(entry.name) ? [path] : [];
-    });
-  } catch {
-    return [];
-  }
+  return (attempt(() => readdirSync(folder, { withFileTypes: true })) ?? []).flatMap((entry) => {
+    const path = join(folder, entry.name);
+    if (entry.isDirectory()) return entry.name === 'node_modules' ? [] : sourceFiles(path);
+    return /\.[cm]?[jt]s$/.test(entry.name) ? [path] : [];
+  });
 }
 
 /** Whether the app's own code handles JWTs, perhaps with a key that no setting holds. */

@@ -1,6 +1,6 @@
 import { existsSync } from 'node:fs';
 import { dirname, join } from 'node:path';
-import { isRecord } from '../../common/values.js';
+import { isRecord, parseObject } from '../../common/values.js';
 import { textOf } from './app-source.js';
 
 const PASSPORT = ['passport@0.7', 'passport-jwt@4'];
@@ -27,12 +27,7 @@ export interface Install {
 }
 
 function manifestIn(folder: string): Record<string, unknown> {
-  try {
-    const manifest: unknown = JSON.parse(textOf(join(folder, 'package.json')));
-    return isRecord(manifest) ? manifest : {};
-  } catch {
-    return {};
-  }
+  return parseObject(textOf(join(folder, 'package.json'))) ?? {};
 }
 
 /** A workspace keeps its lock file and its packages above the app. */

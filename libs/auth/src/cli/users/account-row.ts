@@ -3,6 +3,7 @@ import type { AccountRecord } from '../../accounts/users/account.store.js';
 import { type Login, parseEmail, storedSpelling } from '../../accounts/users/logins.js';
 import type { KnownUser } from '../../accounts/users/read-user.js';
 import { invalidRequest } from '../../common/auth-error.js';
+import { attempt } from '../../common/config/attempt.js';
 import { printable } from '../../common/values.js';
 import { checkedId, checkedNames } from '../../sessions/grant.js';
 import { writeCell } from './cells.js';
@@ -81,20 +82,13 @@ function idOf(value: unknown): string {
 function rolesOf(value: unknown): string[] {
   if (typeof value !== 'string')
     return checkedNames(typeof value === 'number' ? [value] : value, 'The roles');
-  if (value.startsWith('[')) return checkedNames(jsonOr(value), 'The roles');
+  if (value.startsWith('['))
+    return checkedNames(attempt((): unknown => JSON.parse(value)) ?? value, 'The roles');
   const names = (/^\{(.*)\}$/.exec(value)?.[1] ?? value).split(/[,;|]/);
   const roles = names.map((name) => name.trim().replace(/^"(.*)"$/, '$1')).filter(Boolean);
   if (roles.some((role) => /[\p{Cc}"]/u.test(role)))
     throw invalidRequest('A role holds a quote, a line break or another control character.');
   return roles;
-}
-
-function jsonOr(text: string): unknown {
-  try {
-    return JSON.parse(text);
-  } catch {
-    return text;
-  }
 }
 
 function flagOf(fields: Fields, column: Column): boolean | undefined {

@@ -1,5 +1,6 @@
 import { readdirSync } from 'node:fs';
 import { join } from 'node:path';
+import { attempt } from './attempt.js';
 import { EnvFile } from './env-file.js';
 import type { SettingsSource } from './settings-reader.js';
 
@@ -7,17 +8,11 @@ import type { SettingsSource } from './settings-reader.js';
 const TELLING_LENGTH = 32;
 
 function envFilesNearby(): string[] {
-  return ['.', 'config', 'env'].flatMap((folder) => {
-    try {
-      return readdirSync(folder)
-        .filter(
-          (name) => /^\.env\b|\.env$/.test(name) && !/example|sample|template|dist/.test(name),
-        )
-        .map((name) => join(folder, name));
-    } catch {
-      return [];
-    }
-  });
+  return ['.', 'config', 'env'].flatMap((folder) =>
+    (attempt(() => readdirSync(folder)) ?? [])
+      .filter((name) => /^\.env\b|\.env$/.test(name) && !/example|sample|template|dist/.test(name))
+      .map((name) => join(folder, name)),
+  );
 }
 
 /**

@@ -1,3 +1,4 @@
+import { attempt } from './attempt.js';
 import { readTextFile, type TextFile } from './text-file.js';
 
 /** Looks at `.env` only to explain a wrong value. Values come from `ConfigService` alone. */
@@ -5,11 +6,7 @@ export class EnvFile {
   private readonly file: TextFile | undefined;
 
   constructor(private readonly path: string) {
-    try {
-      this.file = readTextFile(path);
-    } catch {
-      this.file = undefined;
-    }
+    this.file = attempt(() => readTextFile(path));
   }
 
   /** Why none of `names` arrived although the file sets one. */

@@ -1,5 +1,6 @@
 import { parseUrl } from '../urls.js';
 import { quote } from '../values.js';
+import { attempt } from './attempt.js';
 
 /** A server's URL in parts. Each parameter must be taken, or the URL is refused. */
 export class StoreUrl {
@@ -68,9 +69,5 @@ export function wholeNumber(text: string, min: number, max: number, what: string
 
 /** A "%" that starts no escape stands for itself, as the drivers have it. */
 function decoded(text: string): string {
-  try {
-    return decodeURIComponent(text);
-  } catch {
-    return text;
-  }
+  return attempt(() => decodeURIComponent(text)) ?? text;
 }

@@ -1,4 +1,5 @@
 import { invalidToken } from '../../common/auth-error.js';
+import { attempt } from '../../common/config/attempt.js';
 import type { Claims } from '../../common/principal.js';
 import { parseObject, quote } from '../../common/values.js';
 import { isAlgorithm, sameAlgorithm, type VerificationKey } from '../keys/algorithms.js';
@@ -41,11 +42,7 @@ export function decodeJwt(token: string): DecodedJwt {
 }
 
 export function tryDecodeJwt(token: string): DecodedJwt | undefined {
-  try {
-    return decodeJwt(token);
-  } catch {
-    return undefined;
-  }
+  return attempt(() => decodeJwt(token));
 }
 
 /** Returns the `kid`. `jku`, `jwk`, `x5u` and `x5c` are never read (RFC 8725 3.10). */

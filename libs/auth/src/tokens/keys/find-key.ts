@@ -1,4 +1,5 @@
 import { createPrivateKey, createPublicKey, type KeyObject, X509Certificate } from 'node:crypto';
+import { attempt } from '../../common/config/attempt.js';
 
 /** As in the hex of the base64 of a quoted PEM. */
 const MAX_LAYERS = 4;
@@ -97,12 +98,4 @@ function fromPoint(bytes: Buffer): KeyObject | undefined {
   const middle = (bytes.length + 1) / 2;
   const [x, y] = [bytes.toString('base64url', 1, middle), bytes.toString('base64url', middle)];
   return attempt(() => createPublicKey({ key: { kty: 'EC', crv, x, y }, format: 'jwk' }));
-}
-
-function attempt(read: () => KeyObject): KeyObject | undefined {
-  try {
-    return read();
-  } catch {
-    return undefined;
-  }
 }
