@@ -16,19 +16,15 @@ interface Check {
   detail: string;
 }
 
-const check =
-  (area: Check['area'], status: Check['status']) =>
-  (detail: string): Check => ({ area, status, detail });
+function check(area: Check['area'], status: Check['status'], detail: string): Check {
+  return { area, status, detail };
+}
 
 function keyChecks({ ring }: Configuration): Check[] {
-  return ring.keys.map((key) =>
-    check(
-      'key',
-      'ok',
-    )(
-      `${key.algorithm} ${key === ring.signing ? 'signs' : 'verifies only'}, fingerprint ${key.fingerprint}`,
-    ),
-  );
+  return ring.keys.map((key) => {
+    const use = key === ring.signing ? 'signs' : 'verifies only';
+    return check('key', 'ok', `${key.algorithm} ${use}, fingerprint ${key.fingerprint}`);
+  });
 }
 
 async function writeChecks(core: CoreServices): Promise<Check[]> {
@@ -37,12 +33,8 @@ async function writeChecks(core: CoreServices): Promise<Check[]> {
   const cause = isReplica
     ? 'it is a read-only replica, and tokens get 503 whenever it falls behind'
     : 'it may be read-only or full, or this user may lack the right';
-  return [
-    check(
-      'store',
-      core.configuration.ring.signing || isReplica ? 'fail' : 'warn',
-    )(`${core.opened.name} cannot be written, so logins and logouts would fail: ${cause}`),
-  ];
+  const detail = `${core.opened.name} cannot be written, so logins and logouts would fail: ${cause}`;
+  return [check('store', core.configuration.ring.signing || isReplica ? 'fail' : 'warn', detail)];
 }
 
 async function dataKeyChecks({ records }: CoreServices): Promise<Check[]> {
@@ -50,20 +42,20 @@ async function dataKeyChecks({ records }: CoreServices): Promise<Check[]> {
   const lost = `none of AUTH_DATA_KEYS opens ${unreadable} of the store's secrets, so second factors get 503; put the old key back in the list`;
   const old = `${outdated} of the store's secrets are under an older one of AUTH_DATA_KEYS; run reseal before you drop it`;
   return [
-    ...(unreadable > 0 ? [check('key', 'fail')(lost)] : []),
-    ...(outdated > 0 ? [check('key', 'warn')(old)] : []),
+    ...(unreadable > 0 ? [check('key', 'fail', lost)] : []),
+    ...(outdated > 0 ? [check('key', 'warn', old)] : []),
   ];
 }
 
 function appChecks(profile: AppProfile | undefined, { options }: Configuration): Check[] {
   if (profile)
     return [
-      ...profile.notes.map(check('app', 'ok')),
-      ...profile.warnings.map(check('app', 'warn')),
+      ...profile.notes.map((text) => check('app', 'ok', text)),
+      ...profile.warnings.map((text) => check('app', 'warn', text)),
     ];
   const unknown =
     'start the app on this store once, and this will show which of its guards are covered';
-  return options.recipe ? [check('app', 'warn')(unknown)] : [];
+  return options.recipe ? [check('app', 'warn', unknown)] : [];
 }
 
 /** With `recipe`, the key is in the app's own code, and the settings need not have it. */
@@ -85,25 +77,17 @@ function storeChecks(configuration: Configuration): Promise<Check[]> {
     const problems = await monitor.call(async () => (await opened.store.diagnose?.()) ?? []);
     const advice = await monitor.call(async () => (await opened.store.advise?.()) ?? []);
     const strange = await keyMemory.strangeKey();
+    const changed = `the app last started with the key ${strange}, which these settings do not hold; its tokens would get 401`;
     return [
-      check('store', 'ok')(`${opened.name} answers, and its schema is current`),
+      check('store', 'ok', `${opened.name} answers, and its schema is current`),
       ...(await writeChecks(core)),
       ...(await dataKeyChecks(core)),
       ...appChecks(await readProfile(core.records), configuration),
-      ...problems.map(check('store', 'fail')),
-      ...advice.map(check('store', 'warn')),
-      ...(strange === undefined
-        ? []
-        : [
-            check(
-              'key',
-              'fail',
-            )(
-              `the app last started with the key ${strange}, which these settings do not hold; its tokens would get 401`,
-            ),
-          ]),
+      ...problems.map((text) => check('store', 'fail', text)),
+      ...advice.map((text) => check('store', 'warn', text)),
+      ...(strange === undefined ? [] : [check('key', 'fail', changed)]),
     ];
-  }).catch((error: unknown) => [check('store', 'fail')(messageOf(error))]);
+  }).catch((error: unknown) => [check('store', 'fail', messageOf(error))]);
 }
 
 /** The options may have come with the CommonJS build's sinks, so the class is no guide. */
@@ -114,27 +98,26 @@ function auditChecks({ settings, options }: Configuration): Promise<Check[]> {
     [...new Set(files.filter((file) => file !== undefined))].map(async (file) => {
       const fault = await auditFileFault(file);
       return fault === undefined
-        ? check('audit', 'ok')(`${file} can be written`)
+        ? check('audit', 'ok', `${file} can be written`)
         : check(
             'audit',
             'fail',
-          )(`${file} cannot be written, so its events would be lost: ${fault}`);
+            `${file} cannot be written, so its events would be lost: ${fault}`,
+          );
     }),
   );
 }
 
 async function issuerCheck({ names: [name], keySet }: OutsideIssuer): Promise<Check> {
   if (!keySet)
-    return check('issuer', 'ok')(`${name} takes its keys from resolveKey, which was not called`);
+    return check('issuer', 'ok', `${name} takes its keys from resolveKey, which was not called`);
   try {
     const { length } = await keySet.load();
-    if (length === 0) return check('issuer', 'fail')(`${name} publishes no keys that can be used`);
-    return check(
-      'issuer',
-      'ok',
-    )(`${name} publishes ${length} usable ${length === 1 ? 'key' : 'keys'}`);
+    if (length === 0) return check('issuer', 'fail', `${name} publishes no keys that can be used`);
+    const keys = length === 1 ? 'key' : 'keys';
+    return check('issuer', 'ok', `${name} publishes ${length} usable ${keys}`);
   } catch (error) {
-    return check('issuer', 'fail')(`${name}: ${messageOf(error)}`);
+    return check('issuer', 'fail', `${name}: ${messageOf(error)}`);
   }
 }
 
@@ -163,11 +146,14 @@ export const doctor: Command = {
       if (!(error instanceof SettingsError)) throw error;
       configuration = await recipeConfiguration(invocation);
       if (!configuration)
-        return report(error.problems.map(check('settings', 'fail')), EXIT.settings);
+        return report(
+          error.problems.map((text) => check('settings', 'fail', text)),
+          EXIT.settings,
+        );
     }
     const checks = [
-      check('settings', 'ok')('all are valid'),
-      ...settingsWarnings(configuration.settings).map(check('settings', 'warn')),
+      check('settings', 'ok', 'all are valid'),
+      ...settingsWarnings(configuration.settings).map((text) => check('settings', 'warn', text)),
       ...keyChecks(configuration),
       ...(await storeChecks(configuration)),
       ...(await auditChecks(configuration)),

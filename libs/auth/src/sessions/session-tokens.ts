@@ -73,10 +73,9 @@ export class SessionTokens {
   ): Promise<AccessTokens> {
     const { sessions, drafts } = this.parts;
     for (let attempt = 0; attempt < MAX_ATTEMPTS; attempt++) {
-      const session = await sessions.find(sessionId);
-      const isOpen =
-        session?.userId === userId && session.kind !== 'service' && sessions.isLive(session);
-      if (!isOpen) throw new AuthError('token_revoked', { subject: userId, sessionId });
+      const session = await sessions.findLive(sessionId, userId);
+      if (!session || session.kind === 'service')
+        throw new AuthError('token_revoked', { subject: userId, sessionId });
       const grant = await grantFor(session);
       if (!grant)
         throw new AuthError('invalid_credentials', { reason: 'user_changed', subject: userId });

@@ -40,7 +40,7 @@ export class Sessions {
     return this.parts.settings.maxAge - (session ? this.now() - session.createdAt : 0);
   }
 
-  async save(session: SessionRecord): Promise<void> {
+  private async save(session: SessionRecord): Promise<void> {
     const { revoker, mirror, monitor, store } = this.parts;
     revoker.sessionBegins(session.userId, session.id);
     // It must outlive the end of everyone's sessions, even within that millisecond.

@@ -109,13 +109,7 @@ export class TokenService {
   async revokeToken(token: string, info?: RequestInfo): Promise<void> {
     if (isRefreshToken(token)) {
       const session = await this.parts.sessions.find(sessionIdOf(token));
-      if (session)
-        await this.parts.revoker.session(session.id, {
-          reason: REQUESTED,
-          subject: session.userId,
-          info,
-        });
-      return;
+      return session && this.endSession(session, info);
     }
     const kind = typeof token === 'string' && this.parts.verifier.kindOf(token);
     if (kind) return kind.revoke(token, info);
@@ -128,11 +122,7 @@ export class TokenService {
         typeof token === 'string' &&
         (await this.parts.serviceTokens.recordOf(token, tryDecodeJwt(token)?.claims.sid));
       if (!record) throw error;
-      return this.parts.revoker.session(record.id, {
-        reason: REQUESTED,
-        subject: record.userId,
-        info,
-      });
+      return this.endSession(record, info);
     }
     return this.revokeVerified(token, verified, info);
   }
@@ -184,6 +174,10 @@ export class TokenService {
   /** What `/.well-known/jwks.json` serves, for an app that does not mount the routes. */
   publicKeys(): Promise<PublicKeySet> {
     return Promise.resolve(this.parts.ring.publicKeySet());
+  }
+
+  private endSession({ id, userId }: SessionRecord, info?: RequestInfo): Promise<void> {
+    return this.parts.revoker.session(id, { reason: REQUESTED, subject: userId, info });
   }
 }
 

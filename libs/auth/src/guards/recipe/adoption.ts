@@ -1,8 +1,8 @@
 import { SettingsError, type SettingsReader } from '../../common/config/settings-reader.js';
 import type { TokenSettings } from '../../common/config/settings.js';
 import type { OwnKeys } from '../../tokens/keys/key-ring.js';
-import { loadKeyRing } from '../../tokens/keys/load-key-ring.js';
-import { type AppStrategy, isPassportJwt, openStrategy } from './app-strategy.js';
+import { KEY_SETTINGS, loadKeyRing } from '../../tokens/keys/load-key-ring.js';
+import { type AppStrategy, fixedKeyOf, isPassportJwt } from './app-strategy.js';
 import { ProvidedKeys, readsRequest } from './provided-keys.js';
 import type { JwtModuleOptions, RecipeApp, RecipeChoice } from './recipe-app.js';
 import { type AppKey, recipeKeys } from './recipe-keys.js';
@@ -20,8 +20,6 @@ export interface Adoption {
   keys: OwnKeys;
   rules: StrategyRules;
 }
-
-const KEY_SETTINGS = ['JWT_SECRET', 'JWT_PRIVATE_KEY', 'JWT_PUBLIC_KEY'];
 
 export function noStrategy(cure: string): SettingsError {
   return new SettingsError([
@@ -74,9 +72,8 @@ export function adopt(
   reader: SettingsReader,
 ): Adoption {
   const name = strategyName(app, choice);
-  const opened =
-    name === undefined ? undefined : openStrategy(app.strategies().get(name) as AppStrategy);
-  const { strategy, key } = opened ?? {};
+  const strategy = name === undefined ? undefined : (app.strategies().get(name) as AppStrategy);
+  const key = strategy && fixedKeyOf(strategy);
   const signOptions = app.jwtModules().map((module) => module.signOptions ?? {});
   const signedWith = signOptions.flatMap(({ algorithm }) => algorithm ?? []);
   const hasSetting = KEY_SETTINGS.some((setting) => reader.has(setting));

@@ -24,10 +24,8 @@ export function isPassportJwt(strategy: object): strategy is AppStrategy {
   return '_verifOpts' in strategy && 'JwtVerifier' in strategy.constructor;
 }
 
-/** The strategy and its fixed key, if it has one; or a `SettingsError` if it does something that would be lost. */
-export function openStrategy(strategy: AppStrategy): { strategy: AppStrategy; key: unknown } {
-  const { name } = strategy.constructor;
-  const refuse = (text: string): SettingsError => new SettingsError([`${name} ${text}`]);
+/** Undefined if it has a provider. Throws a `SettingsError` if the strategy does something that would be lost. */
+export function fixedKeyOf(strategy: AppStrategy): unknown {
   const holders = [strategy, ...prototypesOf(strategy.constructor)].filter((level) =>
     Object.hasOwn(level, 'authenticate'),
   );
@@ -36,11 +34,11 @@ export function openStrategy(strategy: AppStrategy): { strategy: AppStrategy; ke
     !Object.hasOwn(holders[0].constructor, 'JwtVerifier') ||
     holders[0] === strategy
   )
-    throw refuse(
-      'overrides authenticate(), which would no longer run. Move that code into validate(), with passReqToCallback: true, or into a guard.',
-    );
-  if (!FIXED_KEY.test(String(strategy._secretOrKeyProvider))) return { strategy, key: undefined };
+    throw new SettingsError([
+      `${strategy.constructor.name} overrides authenticate(), which would no longer run. Move that code into validate(), with passReqToCallback: true, or into a guard.`,
+    ]);
+  if (!FIXED_KEY.test(String(strategy._secretOrKeyProvider))) return undefined;
   let key: unknown;
   strategy._secretOrKeyProvider(undefined, undefined, (_error, given) => (key = given));
-  return { strategy, key };
+  return key;
 }

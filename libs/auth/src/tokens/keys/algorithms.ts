@@ -88,21 +88,11 @@ export function verificationKey(
     );
   }
   const [hash, key] = parameters(material, algorithm);
-  return {
-    kid,
-    algorithm,
-    material,
-    verify:
-      material.type === 'secret'
-        ? (input, signature) =>
-            sameBytes(
-              createHmac(hash as string, material)
-                .update(input)
-                .digest(),
-              signature,
-            )
-        : (input, signature) => verify(hash, Buffer.from(input), key, signature),
-  };
+  const check: VerificationKey['verify'] =
+    material.type === 'secret'
+      ? (input, signature) => sameBytes(createSignature(material, algorithm, input), signature)
+      : (input, signature) => verify(hash, Buffer.from(input), key, signature);
+  return { kid, algorithm, material, verify: check };
 }
 
 export function createSignature(material: KeyObject, algorithm: Algorithm, input: string): Buffer {

@@ -11,7 +11,7 @@ import { type Algorithm, ALGORITHMS, algorithmsFor, sameAlgorithm } from './algo
 import { KeyRing, type OwnKey, ownKey, selfTest, type SigningKey } from './key-ring.js';
 import { type ParsedKey, parseKeys, refusePublicKey } from './key-text.js';
 
-const CURRENT = ['JWT_SECRET', 'JWT_PRIVATE_KEY', 'JWT_PUBLIC_KEY'];
+export const KEY_SETTINGS = ['JWT_SECRET', 'JWT_PRIVATE_KEY', 'JWT_PUBLIC_KEY'];
 
 type Read = <T>(name: string, parse: (text: string) => T, label?: string) => T | undefined;
 
@@ -70,19 +70,12 @@ export function loadPreviousKeys(
 }
 
 function distinct(keys: OwnKey[]): OwnKey[] {
-  const isFirst = (key: OwnKey): boolean =>
-    key ===
-    keys.find(
-      (other) =>
-        other.fingerprint === key.fingerprint &&
-        other.kid === key.kid &&
-        other.algorithm === key.algorithm,
-    );
-  return keys.filter(isFirst);
+  const names = keys.map(({ fingerprint, algorithm, kid }) => `${fingerprint} ${algorithm} ${kid}`);
+  return keys.filter((_, index) => names.indexOf(names[index] as string) === index);
 }
 
 function checkChoice(reader: SettingsReader, hasOutsideIssuers: boolean): void {
-  const given = CURRENT.filter((name) => reader.has(name));
+  const given = KEY_SETTINGS.filter((name) => reader.has(name));
   if (given[0] === 'JWT_SECRET' && given.length > 1) {
     reader.problem(
       'JWT_SECRET',
@@ -90,7 +83,7 @@ function checkChoice(reader: SettingsReader, hasOutsideIssuers: boolean): void {
     );
   }
   if (given.length === 0 && !hasOutsideIssuers) {
-    const cause = reader.envFile.whyMissing(CURRENT.flatMap((name) => [name, `${name}_FILE`]));
+    const cause = reader.envFile.whyMissing(KEY_SETTINGS.flatMap((name) => [name, `${name}_FILE`]));
     reader.problem(
       'JWT_SECRET',
       cause

@@ -29,7 +29,7 @@ export class RemoteKeySet {
   private fetchedAt = -Infinity;
   private triedAt = -Infinity;
   private failure: string | undefined;
-  private flight: Promise<void> | undefined;
+  private flight: Promise<unknown> | undefined;
   /** While the set has no usable key: a phrase that says so, to follow the issuer's name. */
   emptiness: string | undefined;
 
@@ -101,21 +101,16 @@ export class RemoteKeySet {
     );
   }
 
-  private refresh(): Promise<void> | undefined {
+  private refresh(): Promise<unknown> | undefined {
     if (this.flight || this.since(this.triedAt) < COOL_DOWN) return this.flight;
     this.triedAt = this.clock.now();
     this.flight = this.load()
-      .then(
-        () => undefined,
-        (error: unknown) => {
-          if (this.failure === undefined)
-            this.logger.warn(
-              `Cannot fetch the keys of ${this.options.issuer}: ${messageOf(error)}`,
-            );
-          this.failure = messageOf(error);
-          this.discovered = undefined;
-        },
-      )
+      .catch((error: unknown) => {
+        if (this.failure === undefined)
+          this.logger.warn(`Cannot fetch the keys of ${this.options.issuer}: ${messageOf(error)}`);
+        this.failure = messageOf(error);
+        this.discovered = undefined;
+      })
       .finally(() => (this.flight = undefined));
     return this.flight;
   }
