@@ -5,6 +5,9 @@ import { TestEnvironment } from 'jest-environment-node';
 // On Node 20 this cache holds every ES module that a test file loaded. A worker then grows past a
 // gigabyte, and takes longer to exit than Jest waits.
 setFlagsFromString('--no-compilation-cache');
+// Each test file loads the library anew, and most end before V8's optimised code has paid for itself.
+if (process.version.startsWith('v20.'))
+  setFlagsFromString('--interrupt-budget=1500000 --no-allocation-site-pretenuring');
 
 /** None that fake timers or a test replace: a binding would hide the replacement. */
 const BUILT_INS = `Array, Boolean, Buffer, Error, Function, JSON, Map, Math, Number, Object, Promise,
