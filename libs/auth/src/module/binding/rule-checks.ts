@@ -91,7 +91,7 @@ function ruledGraphqlTypes(): string[] {
 }
 
 /** By a mark of the library that serves it. */
-function isMcpHandler(method: object | undefined): boolean {
+function isMcpHandler(method: unknown): boolean {
   const keys = typeof method === 'function' ? (Reflect.getMetadataKeys(method) as unknown[]) : [];
   return keys.some((key) => /(^|[^a-z])mcp([^a-z]|$)/i.test(String(key)));
 }
@@ -108,7 +108,10 @@ function strayRules(owner: Type, all: readonly Handler[]): string[] {
   );
   // Parameter decorators show that some library calls it through Nest, with guards.
   const takesArguments = (name: string): boolean =>
-    Reflect.hasMetadata('__routeArguments__', owner, name) || isMcpHandler(prototype[name]);
+    Reflect.hasMetadata('__routeArguments__', owner, name) ||
+    prototypesOf(owner).some((level) =>
+      isMcpHandler(Object.getOwnPropertyDescriptor(level, name)?.value),
+    );
   // A wrapper above @Get() takes the route with it, and an override need not repeat it.
   const lostItsRoute = (name: string): boolean =>
     isEntrance &&
