@@ -76,6 +76,7 @@ async function signInAndAllow(browser, url) {
   await page.getByLabel('Password', { exact: true }).fill(USER.password);
   await page.keyboard.press('Enter');
   await page.getByRole('button', { name: 'Allow' }).click();
+  await page.waitForURL(({ pathname }) => pathname === '/callback');
 }
 
 // A developer's own settings, such as a store, must not reach the app.

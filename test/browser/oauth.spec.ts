@@ -12,6 +12,7 @@ import { mailLogin } from 'nest-gatehouse/mail-login';
 import { oauth, OAuthResource } from 'nest-gatehouse/oauth';
 import { totp } from 'nest-gatehouse/totp';
 import * as openid from 'openid-client';
+import type { BrowserContext } from 'playwright-core';
 import type { AppParts } from '../support/app.js';
 import { useChromium } from '../support/browser.js';
 import { ANN, DATA_KEYS, enrol } from '../support/factors.js';
@@ -58,16 +59,18 @@ class Resources {
 }
 
 /** A program's own port, to which the browser brings the answer. */
-async function callbackServer() {
-  const answers: URL[] = [];
-  const origin: string = await serve((request, response) => {
-    if (request.url!.startsWith('/callback')) answers.push(new URL(request.url!, origin));
-    response.end('Back in the app');
-  });
-  return { uri: `${origin}/callback`, next: () => until(() => answers.shift()) };
+async function callbackServer(context: BrowserContext) {
+  const uri = `${await serve((_, response) => response.end('Back in the app'))}/callback`;
+  /** Waits for the load, since a tab that is still navigating can be neither steered nor closed. */
+  async function arrival() {
+    const page = await until(() => context.pages().find((one) => one.url().startsWith(uri)));
+    await page.waitForLoadState();
+    return new URL(page.url());
+  }
+  return { uri, arrival };
 }
 
-async function start({ options, before }: AppParts = {}, adapter?: string) {
+async function start({ settings, before }: AppParts = {}, adapter?: string) {
   const document = {
     client_id: DOCUMENT,
     client_name: 'Assistant',
@@ -94,14 +97,15 @@ async function start({ options, before }: AppParts = {}, adapter?: string) {
     {
       controllers: [Resources],
       before,
-      settings: DATA_KEYS,
-      options: { ...options, features: [feature, totp({ issuer: 'Shop' }), mailLogin()] },
+      settings: { ...DATA_KEYS, ...settings },
+      options: { features: [feature, totp({ issuer: 'Shop' }), mailLogin()] },
     },
     adapter,
   );
   const accounts = app.app.get(AccountService);
   const ann = await accounts.create({ email: ANN, password: PASSWORD, emailVerified: true });
-  const [context, callback] = [await newContext(), await callbackServer()];
+  const context = await newContext();
+  const callback = await callbackServer(context);
   const config = await openid.discovery(new URL(app.url), 'assistant', undefined, openid.None(), {
     algorithm: 'oauth2',
     execute: [openid.allowInsecureRequests],
@@ -130,7 +134,7 @@ async function start({ options, before }: AppParts = {}, adapter?: string) {
     /** The address at which openid-client begins. */
     authorizeUrl: (more = {}) => openid.buildAuthorizationUrl(config, { ...request, ...more }).href,
     redeem: async (answer?: URL) =>
-      openid.authorizationCodeGrant(config, answer ?? (await callback.next()), checks),
+      openid.authorizationCodeGrant(config, answer ?? (await callback.arrival()), checks),
     whoHas: async (tokens: { access_token: string }) =>
       ((await (await reports(tokens.access_token)).json()) as any).id,
   };
@@ -141,6 +145,7 @@ function mcpClient(sdk: any, url: string, redirectUrl: string, identity: any = {
   const kept: any = { client: identity.client };
   const authProvider = {
     redirectUrl,
+    sdkLogger: { warn: () => undefined },
     clientMetadataUrl: identity.clientMetadataUrl,
     clientMetadata: {
       client_name: 'Assistant',
@@ -190,8 +195,7 @@ async function allow({ page, press }: Visitor) {
   await press('Allow');
 }
 
-async function disconnect({ page, press, see }: Visitor, url: string) {
-  await page.goto(`${url}/auth/ui/account`);
+async function disconnect({ press, see }: Visitor) {
   await press('Disconnect Assistant');
   await press('Disconnect');
   await see('No connected apps yet');
@@ -226,7 +230,7 @@ test.each([
     expect(text.includes(UNVERIFIED)).toBe(trust === 'registered');
     expect(text.includes('Published by assistant.example.com')).toBe(trust === 'document');
     await allow(visitor);
-    const call = await finish(await callback.next());
+    const call = await finish(await callback.arrival());
     expect(await call('whoami')).toEqual([ann.id]);
 
     const { access_token, refresh_token, expires_in } = kept.tokens;
@@ -235,7 +239,8 @@ test.each([
     expect(kept.tokens.access_token).not.toBe(access_token);
     expect(kept.tokens.refresh_token).not.toBe(refresh_token);
 
-    await disconnect(visitor, url);
+    await visitor.page.goto(`${url}/auth/ui/account`);
+    await disconnect(visitor);
     await expect(call('whoami')).rejects.toThrow(SDKS[name].UnauthorizedError);
   },
 );
@@ -265,7 +270,7 @@ test("openid-client gets the ticked scopes under Nest's security headers, refres
   await page.goto(`${url}/auth/ui/account`);
   await see('Read your reports');
   await visitor.inspect('connected-apps');
-  await disconnect(visitor, url);
+  await disconnect(visitor);
   await expect(whoHas(second)).rejects.toMatchObject({ status: 401 });
   await expect(openid.refreshTokenGrant(config, second.refresh_token!)).rejects.toMatchObject({
     error: 'invalid_grant',
@@ -273,7 +278,7 @@ test("openid-client gets the ticked scopes under Nest's security headers, refres
 });
 
 test('the flow resumes at consent after TOTP, and an old sign-in steps up', async () => {
-  const app = await start();
+  const app = await start({ settings: { AUTH_COOKIES: 'refresh' } });
   const { body } = await app.post('/auth/login', { email: ANN, password: PASSWORD }).expect(200);
   const factor = await enrol(app, body.access_token);
   const visitor = await visit(app.context, app.authorizeUrl());
@@ -349,7 +354,6 @@ test("a stranger's name is only text; Deny tells the app; a request that is over
   const address = page.url();
   await press('Deny');
   await expect(app.redeem()).rejects.toMatchObject({ error: 'access_denied' });
-  await visitor.see('Back in the app');
   await page.goto(address);
   await heading('This request no longer works');
 
@@ -390,7 +394,7 @@ test('Allow ignores the click that brings the page to the front, and is absent w
   await visitor.see('Your account cannot give the access');
   expect(await button.count()).toBe(0);
   await visitor.press('Deny');
-  await app.callback.next();
+  await app.callback.arrival();
   expect(answers).toEqual([{ allow: false }]);
 });
 
@@ -414,11 +418,12 @@ test("the reference app's tool lists the notes of the user who connected it", as
     await post('/notes', { text: `A note of ${email}` }, access_token);
   }
   const [, site] = await until(() => /(http:\S+)\/mcp/.exec(output()));
-  const callback = await callbackServer();
+  const context = await newContext();
+  const callback = await callbackServer(context);
   const { begin, finish } = mcpClient(SDKS.client, site, callback.uri);
-  const visitor = await visit(await newContext(), await begin());
+  const visitor = await visit(context, await begin());
   await visitor.signIn(ANN);
   await allow(visitor);
-  const call = await finish(await callback.next());
+  const call = await finish(await callback.arrival());
   expect(await call('list_notes')).toEqual([`A note of ${ANN}`]);
 });
