@@ -39,6 +39,12 @@ export function accessByAll(guards: readonly object[], defaults: Defaults): Acce
   return (['required', 'optional'] as const).find((access) => asked.includes(access));
 }
 
+/** Also the app's guards that verify tokens by themselves. */
+function accessByAny(guards: readonly object[], defaults: Defaults): Access | undefined {
+  const names = guards.map((guard) => defaults.ownGuards.get(guard)?.name ?? '');
+  return names.some((name) => /^(?!.*optional)./i.test(name)) ? 'required' : accessByAll(guards, defaults);
+}
+
 /** The recipe's `@Public()`, under whichever key the app gave it. */
 export function isMarkedOpen(...targets: object[]): boolean {
   return targets.some((target) =>
@@ -53,7 +59,7 @@ export function effectiveRule(
   { owner, callback, transport }: Pick<Handler, 'owner' | 'callback'> & Partial<Handler>,
   defaults: Defaults,
 ): Rule & { access: Access } {
-  const { access: fallback, globalGuards, ownGuards } = defaults;
+  const { access: fallback, globalGuards } = defaults;
   const rule = declaredRule(owner, callback);
   // Global guards miss a hybrid app's microservices and, before Nest 12, gateways.
   const reaching = transport === 'rpc' || transport === 'ws' ? [] : globalGuards;
@@ -63,8 +69,7 @@ export function effectiveRule(
   if (accessByAll(stock, defaults) === 'required') return { ...rule, access: 'required' };
   const heeding = isMarkedOpen(owner, callback) && fallback === 'public';
   const asking = heeding ? all.filter(isOurGuard) : all;
-  const hasOwn = asking.some((guard) => /^(?!.*optional)./i.test(ownGuards.get(guard)?.name ?? ''));
-  const guarded = hasOwn ? 'required' : accessByAll(asking, defaults);
+  const guarded = accessByAny(asking, defaults);
   return {
     ...rule,
     access: rule.access ?? (fallback === 'public' ? guarded : undefined) ?? fallback,
@@ -78,10 +83,13 @@ export function ruleToEnforce(
   defaults: Defaults,
 ): Rule {
   const callback = declaredMethod(owner, handler);
-  return guardsOn(callback).length > guardsOn(handler).length
-    ? effectiveRule(
-        { owner: owner as Handler['owner'], callback },
-        { ...defaults, globalGuards: [] },
-      )
-    : declaredRule(owner, handler);
+  if (guardsOn(callback).length <= guardsOn(handler).length) return declaredRule(owner, handler);
+  const rule = effectiveRule(
+    { owner: owner as Handler['owner'], callback },
+    { ...defaults, globalGuards: [] },
+  );
+  // Whether the app's own guard would have heeded this package's @Public() cannot be known.
+  const lost = guardsOn(callback).filter((guard) => !isOurGuard(guard));
+  const isOpened = declaredRule(owner, callback).access !== undefined;
+  return isOpened && accessByAny(lost, defaults) === 'required' ? { ...rule, access: 'required' } : rule;
 }

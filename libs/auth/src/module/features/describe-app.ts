@@ -65,7 +65,8 @@ export function describeApp(
       name: toArray(issuer)[0] ?? '',
       audience: toArray(audience),
     })),
-    audience: settings.tokens.audience,
+    // With `recipe` it is the strategy's, which is not made yet.
+    audience: parts.options.recipe ? [] : settings.tokens.audience,
   };
 }
 

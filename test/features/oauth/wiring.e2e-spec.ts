@@ -1,0 +1,134 @@
+import { Controller, Get, UseGuards } from '@nestjs/common';
+import { AuthGuard } from '@nestjs/passport';
+import { SubscribeMessage, WebSocketGateway } from '@nestjs/websockets';
+import { describe, expect, test } from '@jest/globals';
+import { RouteInventory, Scopes } from 'nest-gatehouse';
+import { oauth, OAuthResource } from 'nest-gatehouse/oauth';
+import { startTestProvider } from 'nest-gatehouse/testing';
+import { ADAPTERS, startApp } from '../../support/app.js';
+import { captureLogs, later, sign } from '../../support/tools.js';
+import { CALLBACK, ISSUER, MCP, OPTIONS, startServer, told } from './world.js';
+
+@Controller()
+class Routes {
+  @Get('mcp') @OAuthResource('/mcp') @Scopes('read') mcp() {}
+  @Get('mcp/stock') @OAuthResource('/mcp') @UseGuards(AuthGuard('jwt')) stock() {}
+  @Get('reports') reports() {}
+}
+const resources = [{ path: '/mcp', scopes: ['read'] }];
+const settings = { AUTH_PUBLIC_URL: ISSUER };
+
+describe.each(ADAPTERS)('with an outside issuer, on %s', (adapter) => {
+  test('the audience is kept both ways, and the app is no authorization server', async () => {
+    const [provider, other] = [await startTestProvider(), await startTestProvider()];
+    later(() => Promise.all([provider.close(), other.close()]));
+    const app = await startApp(adapter, {
+      settings,
+      controllers: [Routes],
+      options: {
+        routes: true,
+        issuers: [
+          { issuer: provider.issuer, audience: [MCP, 'urn:api'] },
+          { issuer: other.issuer, audience: 'urn:api' },
+        ],
+        features: [oauth({ resources })],
+      },
+    });
+    const reach = async (token: string) => {
+      const paths = ['/mcp', '/mcp/stock', '/reports', '/auth/me'];
+      const answers = await Promise.all(paths.map((path) => app.get(path, token)));
+      return answers.map(({ status }) => status).join(' ');
+    };
+    const tokens = [
+      await provider.token(MCP),
+      await provider.token('urn:api'),
+      await other.token(MCP),
+      await app.token({ claims: { scope: 'read' } }),
+      await sign({ aud: MCP, scope: 'read' }),
+    ];
+    for (const _ of ['new', 'cached'])
+      expect(await Promise.all(tokens.map(reach))).toEqual([
+        '200 200 401 401',
+        '401 401 200 200',
+        '401 401 401 401',
+        '401 401 200 200',
+        '401 401 401 401',
+      ]);
+    const { body } = await app.get('/.well-known/oauth-protected-resource/mcp');
+    expect(body.authorization_servers).toEqual([provider.issuer]);
+    for (const path of ['/.well-known/oauth-authorization-server', '/auth/oauth/authorize'])
+      await app.get(path).expect(404);
+  });
+});
+
+describe('start-up stops', () => {
+  const client = { id: 'editor', name: 'Editor', redirectUris: [CALLBACK] };
+  test.each([
+    [{ resources: [] }, 'needs at least one'],
+    [{ resources: [{ path: 'mcp/', scopes: ['read'] }] }, "needs a path such as '/mcp'"],
+    [{ resources: [{ path: '/mcp', scopes: ['two words'] }] }, 'needs scopes'],
+    [{ resources: [...OPTIONS.resources, ...resources] }, 'has one twice'],
+    [{ clients: [{ ...client, secret: undefined }] }, 'needs a secret of 32'],
+    [{ clients: [{ ...client, clientSecret: 'x' }] }, 'has no option "clientSecret"'],
+    [{ clients: [{ ...client, scopes: ['admin'] }] }, 'needs in scopes'],
+    [{ clients: [{ ...client, redirectUris: ['http://a.example/'] }] }, 'is not https'],
+    [{ registration: 'false' }, 'must be true or false'],
+    [{ clientDocuments: { hosts: undefined } }, 'a list of host names'],
+    [{ resource: [] }, 'resource'],
+  ])('at %j', async (feature, message) => {
+    await expect(startServer({ feature: feature as any })).rejects.toThrow(message);
+  });
+
+  test('without a public URL, without pages, and where logins have the same audience', async () => {
+    const start = (given: object) =>
+      startApp('fastify', { settings: { ...given }, options: { routes: true, features: [oauth({ resources })] } });
+    await expect(start({})).rejects.toThrow(/AUTH_PUBLIC_URL.*needed by oauth/);
+    await expect(start(settings)).rejects.toThrow('needs pages()');
+    await expect(startServer({ settings: { JWT_AUDIENCE: MCP } })).rejects.toThrow('JWT_AUDIENCE');
+  });
+
+  test('at a resource that is not listed, at two, and at one on a gateway', async () => {
+    await expect(startApp('fastify', { controllers: [Routes] })).rejects.toThrow(
+      "@OAuthResource('/mcp') needs that path in oauth({ resources })",
+    );
+    @Controller()
+    class Both {
+      @Get() @OAuthResource('/mcp') @OAuthResource('/files') both() {}
+    }
+    await expect(startServer({ controllers: [Both] })).rejects.toThrow('one @OAuthResource only');
+    @WebSocketGateway()
+    class Gateway {
+      @SubscribeMessage('x') @OAuthResource('/mcp') x() {}
+    }
+    await expect(startServer({ providers: [Gateway] })).rejects.toThrow('HTTP routes and MCP tools only');
+  });
+});
+
+test('a resource is closed also without defaultDeny, shows in the inventory, and is missed if no route has it', async () => {
+  @Controller()
+  class Bare {
+    @Get('mcp') @OAuthResource('/mcp') mcp() {}
+  }
+  const logs = captureLogs();
+  const app = await startServer({ controllers: [Bare], options: { defaultDeny: false } });
+  expect(await told(app.get('/mcp'))).toBe('401 token_missing');
+  expect(app.app.get(RouteInventory).list()).toContainEqual(
+    expect.objectContaining({ path: '/mcp', access: 'required', resource: '/mcp' }),
+  );
+  expect(JSON.stringify(logs)).toContain("No route has @OAuthResource('/files')");
+  expect(JSON.stringify(logs)).not.toContain("@OAuthResource('/mcp')");
+});
+
+test('tokens open with an older data key, and not in another app that has the same keys', async () => {
+  const [older, newer] = ['a', 'b'].map((letter) => Buffer.alloc(32, letter).toString('base64url'));
+  const start = (more: object) => startServer({ settings: { ...more } });
+  const { access_token: token } = await (await start({ AUTH_DATA_KEYS: older })).connect();
+  const others = [
+    { AUTH_DATA_KEYS: `${newer},${older}` },
+    { AUTH_DATA_KEYS: newer },
+    { AUTH_DATA_KEYS: older, AUTH_PUBLIC_URL: 'https://staging.example' },
+  ];
+  const answers = [];
+  for (const more of others) answers.push(await (await start(more)).at('/mcp', token));
+  expect(answers).toEqual(['200', '401 token_invalid', '401 token_invalid']);
+});
