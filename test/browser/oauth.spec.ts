@@ -223,7 +223,7 @@ test.each([
     const text = await textOfConsent(visitor);
     for (const part of ['Assistant', ANN, '127.0.0.1', LOCAL, 'Read your notes', `${url}/mcp`])
       expect(text).toContain(part);
-    expect(text.includes(UNVERIFIED)).toBe(trust === 'registered');
+    expect(text.includes(UNVERIFIED)).toBe(trust !== 'listed');
     expect(text.includes('Published by assistant.example.com')).toBe(trust === 'document');
     await allow(visitor);
     const call = await finish(await callback.next());
@@ -352,6 +352,14 @@ test("a stranger's name is only text; Deny tells the app; a request that is over
   await visitor.see('Back in the app');
   await page.goto(address);
   await heading('This request no longer works');
+
+  const afar = { redirect_uri: 'https://stranger.example.com/back' };
+  const far = await app.post('/auth/oauth/register', { redirect_uris: [afar.redirect_uri] });
+  await page.goto(app.authorizeUrl({ ...afar, client_id: far.body.client_id }));
+  await press('Deny');
+  const link = page.getByRole('link', { name: 'Open the app' });
+  expect(await link.getAttribute('href')).toContain('error=access_denied');
+  expect(page.url()).toContain('/ui/consent');
 
   const diary = { client_id: 'diary', redirect_uri: 'https://diary.example.com/callback' };
   await page.goto(app.authorizeUrl(diary));

@@ -59,6 +59,7 @@ test('a user reads a request, allows part of it, and disconnects the app', async
     client: CLIENT,
     returnsTo: 'diary.example.test',
     isLocal: false,
+    isVerified: true,
     resource,
     scopes: [READ, { name: 'notes:write', description: 'Change your notes' }],
     lastsFor: expect.any(Number),

@@ -5,61 +5,11 @@ import { HealthCheckService, TerminusModule } from '@nestjs/terminus';
 import { createRemoteJWKSet, jwtVerify } from 'jose';
 import { AuditService, AuthHealthIndicator, Public } from 'nest-gatehouse';
 import { MemoryStore } from 'nest-gatehouse/testing';
-import Provider from 'oidc-provider';
 import { Webhook } from 'standardwebhooks';
 import { ADAPTERS, answer, startApp } from '../support/app.js';
 import { faultyStore } from '../support/core.js';
-import {
-  jwk,
-  keyPair,
-  later,
-  OTHER_SECRET,
-  pem,
-  SECRET,
-  serve,
-  times,
-  until,
-} from '../support/tools.js';
-
-async function startProvider() {
-  // It warns that its in-memory adapter is for development.
-  const warn = jest.spyOn(console, 'warn').mockImplementation(() => undefined);
-  later(() => warn.mockRestore());
-  const issuer: string = await serve((request, response) => handle(request, response));
-  const handle: any = new Provider(issuer, {
-    jwks: { keys: [jwk(keyPair('RS256').privateKey)] },
-    clients: [
-      {
-        client_id: 'job',
-        client_secret: SECRET,
-        grant_types: ['client_credentials'],
-        redirect_uris: [],
-        response_types: [],
-      },
-    ],
-    ttl: { ClientCredentials: 600 },
-    features: {
-      devInteractions: { enabled: false },
-      clientCredentials: { enabled: true },
-      resourceIndicators: {
-        getResourceServerInfo: (_: unknown, audience: string) => ({
-          audience,
-          scope: 'read',
-          accessTokenFormat: 'jwt',
-        }),
-      },
-    },
-  }).callback();
-  const token = async (resource: string) => {
-    const response = await fetch(`${issuer}/token`, {
-      method: 'POST',
-      headers: { authorization: `Basic ${btoa(`job:${SECRET}`)}` },
-      body: new URLSearchParams({ grant_type: 'client_credentials', scope: 'read', resource }),
-    });
-    return ((await response.json()) as any).access_token;
-  };
-  return { issuer, token };
-}
+import { startProvider } from '../support/issuer.js';
+import { keyPair, OTHER_SECRET, pem, SECRET, serve, times, until } from '../support/tools.js';
 
 describe.each(ADAPTERS)('on %s', (adapter) => {
   test('takes tokens of real OpenID providers by discovery, beside its own', async () => {

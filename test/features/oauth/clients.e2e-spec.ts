@@ -1,6 +1,6 @@
 import { describe, expect, test } from '@jest/globals';
 import { gate, times, until } from '../../support/tools.js';
-import { CALLBACK, ISSUER, startServer, told } from './world.js';
+import { CALLBACK, CLIENT_SECRET, ISSUER, startServer, told } from './world.js';
 
 const ID = 'https://editor.example/client.json';
 const DOCUMENT = { client_id: ID, client_name: 'Editor <b>', redirect_uris: [CALLBACK] };
@@ -8,7 +8,10 @@ const DOCUMENT = { client_id: ID, client_name: 'Editor <b>', redirect_uris: [CAL
 async function withDocuments(more = {}) {
   const web = { asked: [] as string[], answer: (): any => Response.json(DOCUMENT) };
   const unsafeFetch = async (url: unknown) => (web.asked.push(String(url)), web.answer());
-  return { ...(await startServer({ feature: { clientDocuments: { unsafeFetch, ...more } } })), web };
+  return {
+    ...(await startServer({ feature: { clientDocuments: { unsafeFetch, ...more } } })),
+    web,
+  };
 }
 
 describe('a client whose id is the URL of a document', () => {
@@ -55,7 +58,10 @@ describe('a client whose id is the URL of a document', () => {
   });
 
   test('is not fetched unless its id is a plain https URL of an allowed host', async () => {
-    const [open, limited] = [await withDocuments(), await withDocuments({ hosts: ['Good.example'] })];
+    const [open, limited] = [
+      await withDocuments(),
+      await withDocuments({ hosts: ['Good.example'] }),
+    ];
     for (const client_id of [
       'http://editor.example/client.json',
       'https://editor.example',
@@ -82,10 +88,34 @@ describe('a client whose id is the URL of a document', () => {
     expect(headers.location).toBeUndefined();
   });
 
+  test('is vouched for only where its host is listed', async () => {
+    const answers = [];
+    for (const more of [{}, { hosts: ['editor.example'] }]) {
+      const app = await withDocuments(more);
+      answers.push(
+        (await app.get(await app.ask({ client_id: ID }), app.ann.token)).body.isVerified,
+      );
+    }
+    expect(answers).toEqual([false, true]);
+  });
+
+  test('does not inherit the grants of a listed client that had this id', async () => {
+    const listed = { client_id: ID, client_secret: CLIENT_SECRET };
+    const clients = [{ id: ID, name: 'Editor', redirectUris: [CALLBACK], secret: CLIENT_SECRET }];
+    const app = await startServer({ feature: { clients } });
+    const { body } = await app
+      .redeem(await app.code(app.ann, { client_id: ID }), listed)
+      .expect(200);
+    const code = await app.code(app.ann, { client_id: ID });
+    const next = await startServer({ options: { store: app.store, clock: app.clock } });
+    await next.refresh(body.refresh_token, { client_id: ID }).expect(400);
+    await next.redeem(code, { client_id: ID }).expect(400);
+  });
+
   test('waits with at most 20 others, and keeps no listed client out', async () => {
     const [app, slow] = [await withDocuments(), gate()];
     app.web.answer = () => slow.opened.then(() => new Response(''));
-    const waiting = Promise.all(times(20, (n) => app.authorize({ client_id: `${ID}?${n}` })));
+    const waiting = times(20, (n) => app.authorize({ client_id: `${ID}?${n}` }));
     await until(() => app.web.asked.length === 20);
     await app.authorize({ client_id: ID }).expect(503);
     await app.authorize().expect(303);
@@ -98,14 +128,18 @@ describe('registration (ASVS 10.4.7)', () => {
   const metadata = { client_name: 'Editor', redirect_uris: [CALLBACK] };
 
   test('is off unless turned on, and then stores nothing', async () => {
-    const [off, app] = [await startServer(), await startServer({ feature: { registration: true } })];
+    const [off, app] = [
+      await startServer(),
+      await startServer({ feature: { registration: true } }),
+    ];
     await off.post('/auth/oauth/register', metadata).expect(404);
     const server = await app.get('/.well-known/oauth-authorization-server');
     expect(server.body.registration_endpoint).toBe(`${ISSUER}/auth/oauth/register`);
 
     const calls: string[] = [];
     app.faults.before = (name) => void calls.push(name);
-    const register = async () => (await app.post('/auth/oauth/register', metadata).expect(201)).body;
+    const register = async () =>
+      (await app.post('/auth/oauth/register', metadata).expect(201)).body;
     const [one, other] = [await register(), await register()];
     expect(calls).not.toContain('insert');
     expect(one).not.toHaveProperty('client_secret');
@@ -125,13 +159,19 @@ describe('registration (ASVS 10.4.7)', () => {
       feature: { registration: true },
       options: { throttle: { oauthPerAddress: { limit: 7 } } },
     });
-    const register = (more: object) => told(app.post('/auth/oauth/register', { ...metadata, ...more }));
-    for (const uris of [[], ['http://editor.example/back'], ['data:text/html,x'], times(11, () => CALLBACK)])
+    const register = (more: object) =>
+      told(app.post('/auth/oauth/register', { ...metadata, ...more }));
+    for (const uris of [
+      [],
+      ['http://editor.example/back'],
+      ['data:text/html,x'],
+      Array(11).fill(CALLBACK),
+    ])
       expect(await register({ redirect_uris: uris })).toBe('400 invalid_redirect_uri');
     for (const more of [
       { grant_types: ['client_credentials'] },
       { client_name: 'n'.repeat(101) },
-      { redirect_uris: times(10, () => `${CALLBACK}/${'x'.repeat(400)}`) },
+      { redirect_uris: Array(10).fill(`${CALLBACK}/${'x'.repeat(400)}`) },
     ])
       expect(await register(more)).toBe('400 invalid_client_metadata');
     expect(await register({})).toBe('429 temporarily_unavailable');

@@ -1,5 +1,5 @@
 import { describe, expect, test } from '@jest/globals';
-import { RouteInventory } from 'nest-gatehouse';
+import { Authorizer, RouteInventory } from 'nest-gatehouse';
 import { admin } from 'nest-gatehouse/admin';
 import { organizations } from 'nest-gatehouse/organizations';
 import { ADAPTERS } from '../../support/app.js';
@@ -17,9 +17,18 @@ describe.each(ADAPTERS)('on %s', (adapter) => {
     const forged = await app.token({ id: app.ann.id, claims: { scope: 'read' } });
     // Twice: the second time, each token is cached.
     for (const _ of [1, 2]) {
-      expect([await app.at('/mcp', token), await app.at('/mcp/stock', token)]).toEqual(['200', '200']);
+      expect([await app.at('/mcp', token), await app.at('/mcp/stock', token)]).toEqual([
+        '200',
+        '200',
+      ]);
       expect(await app.at('/reports', app.ann.token)).toBe('200');
-      for (const path of ['/files', '/reports', '/reports/stock', '/reports/scoped', '/reports/optional'])
+      for (const path of [
+        '/files',
+        '/reports',
+        '/reports/stock',
+        '/reports/scoped',
+        '/reports/optional',
+      ])
         expect([path, await app.at(path, token)]).toEqual([path, '401 token_invalid']);
       for (const other of [app.ann.token, key, forged])
         for (const path of ['/mcp', '/mcp/stock'])
@@ -39,9 +48,14 @@ describe.each(ADAPTERS)('on %s', (adapter) => {
       (await app.get(path, token)).headers['www-authenticate'];
     for (const path of ['/mcp', '/mcp/stock'])
       for (const token of [undefined, app.ann.token])
-        expect(await challenge(path, token)).toContain(`${METADATA}, scope="read write note:purge"`);
+        expect(await challenge(path, token)).toContain(
+          `${METADATA}, scope="read write note:purge"`,
+        );
     const { access_token: token } = await app.connect(app.ann, { scope: 'read' });
-    for (const [path, scope] of [['write', 'write'], ['purge', 'note:purge']]) {
+    for (const [path, scope] of [
+      ['write', 'write'],
+      ['purge', 'note:purge'],
+    ]) {
       const header = await challenge(`/mcp/${path}`, token);
       expect(header).toContain('error="insufficient_scope"');
       expect(header).toContain(`${METADATA}, scope="read ${scope}"`);
@@ -80,6 +94,51 @@ describe("a grant has no more than its scopes and its user's rights", () => {
     expect(await reach(await app.connect(app.ann, { scope: 'read' }))).toEqual([]);
     const ofBob = await app.connect(app.bob);
     expect([ofBob.scope, await reach(ofBob)]).toEqual(['read write', ['write']]);
+  });
+
+  test("the app's own checks see no role, and a hook cannot widen the grant", async () => {
+    const validate = (user: any) => ({
+      ...user,
+      claims: {},
+      permissions: ['*'],
+      scopes: ['read', 'write'],
+    });
+    for (const options of [{}, { validate }]) {
+      const app = await startServer({ options });
+      const { access_token: token } = await app.connect(app.ann, { scope: 'read' });
+      const { body: user } = await app.get('/mcp', token).expect(200);
+      expect(JSON.stringify(user)).not.toContain('admin');
+      expect(app.app.get(Authorizer).hasPermission(user, 'note:purge')).toBe(false);
+      for (const path of ['write', 'purge', 'staff', 'policy'])
+        expect([path, await app.at(`/mcp/${path}`, token)]).toEqual([path, '403 forbidden']);
+    }
+  });
+
+  test('a scope that roles give by a wildcard needs such a role', async () => {
+    const app = await startServer({
+      options: { roles: { admin: { permissions: ['note:*'] }, root: { permissions: ['*'] } } },
+    });
+    expect((await app.connect(app.bob)).scope).toBe('read write');
+    expect((await app.connect(app.ann)).scope).toBe('read write note:purge');
+  });
+
+  test('nor more than the login that agreed to it', async () => {
+    const app = await startServer({ settings: { AUTH_COOKIES: 'refresh' } });
+    const person = await app.person('sam', { roles: ['admin'], password: PASSWORD });
+    async function loginWith(grant: object) {
+      const { accessToken } = await app.tokens.issue({ id: person.id, ...grant });
+      const { body } = await app
+        .post('/auth/step-up', { password: PASSWORD }, accessToken)
+        .expect(200);
+      return { ...person, token: body.accessToken };
+    }
+    const first = await app.connect(await loginWith({ roles: [] }));
+    const { body } = await app.refresh(first.refresh_token);
+    expect(body.scope).toBe('read write');
+    expect(await app.at('/mcp/staff-write', body.access_token)).toBe('403 forbidden');
+    await app
+      .post(await app.ask(), { allow: true }, (await loginWith({ tenant: 'one' })).token)
+      .expect(403);
   });
 
   test("a refresh reads the rights anew from an app's own table", async () => {
@@ -122,7 +181,11 @@ describe.each(Object.keys(ENDINGS))('%s', (name) => {
   test('ends grants on every instance, and codes that wait', async () => {
     const app = await startServer();
     const other = await startServer({ options: { store: app.store, clock: app.clock } });
-    const [grant, code, ofAnn] = [await app.connect(app.bob), await app.code(app.bob), await app.connect()];
+    const [grant, code, ofAnn] = [
+      await app.connect(app.bob),
+      await app.code(app.bob),
+      await app.connect(),
+    ];
     expect(await other.at('/mcp', grant.access_token)).toBe('200');
     await ENDINGS[name](app);
     await other.core.mirror.sync();
@@ -153,7 +216,10 @@ describe.each(Object.keys(ENDINGS))('%s', (name) => {
       await ending;
       if (isPast) expect([status, step > 3]).toEqual([200, true]);
       else if (status !== 400) {
-        expect([step, await app.at('/mcp', body.access_token)]).toEqual([step, '401 token_revoked']);
+        expect([step, await app.at('/mcp', body.access_token)]).toEqual([
+          step,
+          '401 token_revoked',
+        ]);
         await app.refresh(body.refresh_token).expect(400);
       }
     }
@@ -172,7 +238,8 @@ describe('connected apps (ASVS 10.7.3)', () => {
     expect(grants).toMatchObject([
       { client: { name: 'Editor' }, resource: MCP, scopes: [{ description: 'Read notes' }] },
     ]);
-    const disconnect = (by: string, id = grants[0].id) => app.send('delete', `/auth/oauth/grants/${id}`, by);
+    const disconnect = (by: string, id = grants[0].id) =>
+      app.send('delete', `/auth/oauth/grants/${id}`, by);
     expect((await app.get('/auth/oauth/grants', app.bob.token)).body).toEqual({ grants: [] });
     await disconnect(app.bob.token).expect(404);
     await disconnect(token, sessions[0].id).expect(404);

@@ -4,19 +4,18 @@ import { Client } from '@modelcontextprotocol/sdk/client/index.js';
 import { StreamableHTTPClientTransport } from '@modelcontextprotocol/sdk/client/streamableHttp.js';
 import { McpServer } from '@modelcontextprotocol/sdk/server/mcp.js';
 import { StreamableHTTPServerTransport } from '@modelcontextprotocol/sdk/server/streamableHttp.js';
-import { describe, expect, test } from '@jest/globals';
-import {
-  McpController,
-  McpHttpControllerFor,
-  McpStrategy,
-  StreamableHttpTransport,
-  Tool,
-} from '@rekog/mcp-nest';
+import * as microservices from '@nestjs/microservices';
+import { describe, expect, jest, test } from '@jest/globals';
 import { CurrentUser, Scopes } from 'nest-gatehouse';
 import { OAuthResource } from 'nest-gatehouse/oauth';
 import { ADAPTERS } from '../../support/app.js';
+import { requireBesideNest } from '../../support/commonjs.js';
 import { later, until } from '../../support/tools.js';
 import { startServer } from './world.js';
+
+jest.doMock('@nestjs/microservices', () => microservices);
+const { McpController, McpHttpControllerFor, McpStrategy, StreamableHttpTransport, Tool } =
+  requireBesideNest('@rekog/mcp-nest');
 
 const text = (value: string) => ({ content: [{ type: 'text' as const, text: value }] });
 

@@ -1,5 +1,6 @@
 // The refusals follow OWASP ASVS 5.0 (10.4 and 10.7) and RFC 9700; each test names its item.
 import { describe, expect, test } from '@jest/globals';
+import { sessionIdOf } from '../../../libs/auth/src/sessions/refresh-token.js';
 import { ADAPTERS } from '../../support/app.js';
 import {
   CALLBACK,
@@ -57,7 +58,9 @@ describe.each(ADAPTERS)('on %s', (adapter) => {
   test('the token endpoint refuses what is no form, and parameters that come twice', async () => {
     const app = await startServer({ adapter });
     const code = await app.code();
-    expect(await told(app.redeem(code, { client_id: ['editor', 'robot'] }))).toBe('400 invalid_request');
+    expect(await told(app.redeem(code, { client_id: ['editor', 'robot'] }))).toBe(
+      '400 invalid_request',
+    );
     expect(await told(app.http.post('/auth/oauth/token'))).toBe('400 invalid_request');
     expect(await told(app.post('/auth/oauth/token', { grant_type: { a: 1 } }))).toMatch(/^400 /);
     await app.redeem(code).expect(200);
@@ -91,7 +94,10 @@ describe('an authorization request', () => {
 
   test("returns to any loopback port, and to an app's own scheme with its query", async () => {
     const app = await startServer();
-    for (const redirect_uri of ['http://localhost:51000/callback', 'cursor://editor/back?from=shop']) {
+    for (const redirect_uri of [
+      'http://localhost:51000/callback',
+      'cursor://editor/back?from=shop',
+    ]) {
       const back = await app.allow(app.ann, { redirect_uri });
       expect(back.href.startsWith(redirect_uri)).toBe(true);
       await app.redeem(answerIn(back).code, { redirect_uri }).expect(200);
@@ -143,6 +149,7 @@ describe('consent (10.7.1, 10.7.2)', () => {
       resource: MCP,
       returnsTo: 'localhost:51000',
       isLocal: true,
+      isVerified: true,
       lastsFor: expect.any(Number),
       scopes: [
         { name: 'read', description: 'Read notes' },
@@ -159,17 +166,31 @@ describe('consent (10.7.1, 10.7.2)', () => {
     await answer({ allow: 'false' }).expect(400);
     await answer({ allow: true, scopes: ['write'] }).expect(400);
     const { body } = await answer({ allow: false }).expect(200);
-    expect(answerIn(body.location)).toEqual({ error: 'access_denied', state: 'st&te', iss: ISSUER });
+    expect(answerIn(body.location)).toEqual({
+      error: 'access_denied',
+      state: 'st&te',
+      iss: ISSUER,
+    });
     await answer({ allow: true }).expect(400);
 
     const raced = await app.ask();
     const both = await Promise.all([1, 2].map(() => answer({ allow: true }, raced)));
     expect(both.map(({ status }) => status).sort()).toEqual([200, 400]);
-    expect((await app.connect(app.ann, { scope: 'read write' }, ['write', 'note:purge'])).scope).toBe('write');
+    expect(
+      (await app.connect(app.ann, { scope: 'read write' }, ['write', 'note:purge'])).scope,
+    ).toBe('write');
 
     const old = await app.ask();
     app.clock.advance('30m');
     await app.post(old, { allow: true }, (await app.person('ann')).token).expect(400);
+  });
+
+  test('needs a verified address where the app asks that for credentials', async () => {
+    const app = await startServer({
+      options: { accounts: { credentialsNeedVerifiedEmail: true } },
+    });
+    const { token } = await app.person('eve', { emailVerified: false });
+    await app.post(await app.ask(), { allow: true }, token).expect(403);
   });
 
   test("takes the user's own recent login, and no other credential", async () => {
@@ -179,14 +200,18 @@ describe('consent (10.7.1, 10.7.2)', () => {
     const grant = await app.connect();
     const path = await app.ask();
     const tries = [undefined, grant.access_token, key.body.key, acting.accessToken];
-    expect(await Promise.all(tries.map((token) => told(app.post(path, { allow: true }, token))))).toEqual([
+    expect(
+      await Promise.all(tries.map((token) => told(app.post(path, { allow: true }, token)))),
+    ).toEqual([
       '401 token_missing',
       '401 token_invalid',
       '403 forbidden',
       '401 insufficient_user_authentication',
     ]);
     app.clock.advance('20m');
-    expect(await told(app.post(path, { allow: true }, app.ann.token))).toBe('401 insufficient_user_authentication');
+    expect(await told(app.post(path, { allow: true }, app.ann.token))).toBe(
+      '401 insufficient_user_authentication',
+    );
     await app.post(path, { allow: true }, (await app.person('ann')).token).expect(200);
   });
 });
@@ -216,6 +241,23 @@ describe('a code', () => {
       await app.refresh(body.refresh_token).expect(400);
     }
     expect(await app.service.listGrants(app.ann.id)).toEqual([]);
+  });
+
+  test('that is replayed at any step of its redemption leaves no session behind', async () => {
+    const app = await startServer();
+    for (let step = 0, isPast = false; !isPast; step++) {
+      const code = await app.code(await app.person(`user${step}`));
+      let [calls, replay] = [0, undefined as Promise<any> | undefined];
+      app.faults.before = () => (calls++ === step ? (replay = app.redeem(code).then()) : undefined);
+      const answers = [await app.redeem(code), await replay];
+      app.faults.before = undefined;
+      isPast = !replay;
+      for (const { body } of isPast ? [] : answers.filter(({ status }) => status === 200))
+        expect([step, await app.store.findSession(sessionIdOf(body.refresh_token))]).toEqual([
+          step,
+          undefined,
+        ]);
+    }
   });
 
   test('lasts a minute (10.4.3)', async () => {
@@ -259,8 +301,13 @@ test('a client with a secret must show it, in the form or as Basic (10.4.10)', a
     expect(await told(app.redeem(code, { ...robot, client_secret }))).toBe('401 invalid_client');
   expect(await told(app.redeem(code, { client_id: 'nobody' }))).toBe('401 invalid_client');
   expect(await told(app.redeem(code).auth(...basic(CLIENT_SECRET)))).toBe('401 invalid_client');
-  expect(await told(app.redeem(code, robot).auth(...basic(CLIENT_SECRET)))).toBe('400 invalid_request');
-  const wrong = await app.redeem(code, { client_id: undefined }).auth(...basic('wrong')).expect(401);
+  expect(await told(app.redeem(code, robot).auth(...basic(CLIENT_SECRET)))).toBe(
+    '400 invalid_request',
+  );
+  const wrong = await app
+    .redeem(code, { client_id: undefined })
+    .auth(...basic('wrong'))
+    .expect(401);
   expect(wrong.headers['www-authenticate']).toMatch(/^Basic /);
 
   const { body } = await app.redeem(code, { client_id: undefined }).auth(...basic(CLIENT_SECRET));
@@ -274,8 +321,12 @@ describe('a refresh token', () => {
   test('comes unasked, keeps its audience, and can ask for less but not more', async () => {
     const app = await startServer();
     const first = await app.connect(app.ann, { scope: 'openid read write' });
-    expect(await told(app.refresh(first.refresh_token, { resource: FILES }))).toBe('400 invalid_target');
-    expect(await told(app.refresh(first.refresh_token, { scope: 'note:purge' }))).toBe('400 invalid_scope');
+    expect(await told(app.refresh(first.refresh_token, { resource: FILES }))).toBe(
+      '400 invalid_target',
+    );
+    expect(await told(app.refresh(first.refresh_token, { scope: 'note:purge' }))).toBe(
+      '400 invalid_scope',
+    );
     const { body: less } = await app.refresh(first.refresh_token, { scope: 'read' }).expect(200);
     expect(await app.at('/mcp/write', less.access_token)).toBe('403 forbidden');
     const { body: whole } = await app.refresh(less.refresh_token).expect(200);
@@ -336,6 +387,19 @@ describe('a refresh token', () => {
       await app.refresh(grant.refresh_token).expect(400);
     }
     await app.revoke('unknown').expect(200);
+    const leaked = await app.connect();
+    await app.tokens.revokeToken(leaked.refresh_token);
+    expect(await app.at('/mcp', leaked.access_token)).toBe('401 token_revoked');
+    const before = (await app.sink.events()).length;
+    await app.revoke(leaked.access_token).expect(200);
+    expect(await app.sink.events()).toHaveLength(before);
+  });
+
+  test("does not use up its user's limit on refreshes", async () => {
+    const app = await startServer({ options: { throttle: { refreshPerAccount: { limit: 1 } } } });
+    const { body } = await app.refresh((await app.connect()).refresh_token).expect(200);
+    expect(await told(app.refresh(body.refresh_token))).toBe('429 temporarily_unavailable');
+    await app.tokens.refresh((await app.accounts.signIn(app.ann.id)).refreshToken);
   });
 
   test('stops when its client, or a scope, is taken off the list', async () => {
@@ -354,7 +418,10 @@ test('the audit trail tells the story, without a code, a token or a secret', asy
   const app = await startServer();
   const code = await app.code();
   const { body } = await app.redeem(code);
-  await app.get('/reports', body.access_token);
+  await app.get('/reports', body.access_token).set('User-Agent', body.refresh_token);
+  await app.get('/reports').set('User-Agent', body.access_token);
+  const request = await app.ask();
+  await app.get(request).expect(401);
   await app.refresh(body.refresh_token, { client_id: 'robot', client_secret: CLIENT_SECRET });
   await app.redeem(code);
   const events = await app.sink.events();
@@ -367,6 +434,13 @@ test('the audit trail tells the story, without a code, a token or a secret', asy
       expect.objectContaining({ reason: 'wrong_audience', subject: app.ann.id }),
     ]),
   );
-  for (const secret of [code, body.access_token, body.refresh_token, VERIFIER, CLIENT_SECRET])
+  for (const secret of [
+    code,
+    body.access_token.slice(0, 40),
+    body.refresh_token,
+    VERIFIER,
+    CLIENT_SECRET,
+    request,
+  ])
     expect(JSON.stringify(events)).not.toContain(secret.slice(-20));
 });

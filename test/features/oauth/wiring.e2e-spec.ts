@@ -1,18 +1,21 @@
-import { Controller, Get, UseGuards } from '@nestjs/common';
+import { Controller, Get, Post, UseGuards } from '@nestjs/common';
 import { AuthGuard } from '@nestjs/passport';
 import { SubscribeMessage, WebSocketGateway } from '@nestjs/websockets';
 import { describe, expect, test } from '@jest/globals';
-import { RouteInventory, Scopes } from 'nest-gatehouse';
+import { Permissions, Public, Roles, RouteInventory, Scopes } from 'nest-gatehouse';
 import { oauth, OAuthResource } from 'nest-gatehouse/oauth';
-import { startTestProvider } from 'nest-gatehouse/testing';
 import { ADAPTERS, startApp } from '../../support/app.js';
-import { captureLogs, later, sign } from '../../support/tools.js';
+import { startProvider } from '../../support/issuer.js';
+import { captureLogs, sign } from '../../support/tools.js';
 import { CALLBACK, ISSUER, MCP, OPTIONS, startServer, told } from './world.js';
 
 @Controller()
 class Routes {
   @Get('mcp') @OAuthResource('/mcp') @Scopes('read') mcp() {}
   @Get('mcp/stock') @OAuthResource('/mcp') @UseGuards(AuthGuard('jwt')) stock() {}
+  @Get('mcp/staff') @OAuthResource('/mcp') @Roles('admin') staff() {}
+  @Get('mcp/write') @OAuthResource('/mcp') @Permissions('write') write() {}
+  @Get('mcp/read') @OAuthResource('/mcp') @Permissions('read') read() {}
   @Get('reports') reports() {}
 }
 const resources = [{ path: '/mcp', scopes: ['read'] }];
@@ -20,15 +23,15 @@ const settings = { AUTH_PUBLIC_URL: ISSUER };
 
 describe.each(ADAPTERS)('with an outside issuer, on %s', (adapter) => {
   test('the audience is kept both ways, and the app is no authorization server', async () => {
-    const [provider, other] = [await startTestProvider(), await startTestProvider()];
-    later(() => Promise.all([provider.close(), other.close()]));
+    const [provider, other] = [await startProvider({ roles: ['admin'] }), await startProvider()];
     const app = await startApp(adapter, {
       settings,
       controllers: [Routes],
       options: {
         routes: true,
+        roles: { admin: { permissions: ['*'] } },
         issuers: [
-          { issuer: provider.issuer, audience: [MCP, 'urn:api'] },
+          { issuer: provider.issuer, audience: [MCP, 'urn:api'], claims: { roles: 'roles' } },
           { issuer: other.issuer, audience: 'urn:api' },
         ],
         features: [oauth({ resources })],
@@ -54,6 +57,10 @@ describe.each(ADAPTERS)('with an outside issuer, on %s', (adapter) => {
         '401 401 200 200',
         '401 401 401 401',
       ]);
+    const ofAdmin = ['staff', 'write', 'read'].map((path) =>
+      told(app.get(`/mcp/${path}`, tokens[0])),
+    );
+    expect(await Promise.all(ofAdmin)).toEqual(['403 forbidden', '403 forbidden', '200']);
     const { body } = await app.get('/.well-known/oauth-protected-resource/mcp');
     expect(body.authorization_servers).toEqual([provider.issuer]);
     for (const path of ['/.well-known/oauth-authorization-server', '/auth/oauth/authorize'])
@@ -81,10 +88,30 @@ describe('start-up stops', () => {
 
   test('without a public URL, without pages, and where logins have the same audience', async () => {
     const start = (given: object) =>
-      startApp('fastify', { settings: { ...given }, options: { routes: true, features: [oauth({ resources })] } });
+      startApp('fastify', {
+        settings: { ...given },
+        options: { routes: true, features: [oauth({ resources })] },
+      });
     await expect(start({})).rejects.toThrow(/AUTH_PUBLIC_URL.*needed by oauth/);
     await expect(start(settings)).rejects.toThrow('needs pages()');
     await expect(startServer({ settings: { JWT_AUDIENCE: MCP } })).rejects.toThrow('JWT_AUDIENCE');
+  });
+
+  test("at a route on a resource's path that logins would open", async () => {
+    @Controller()
+    class Half {
+      @Get('mcp') @OAuthResource('/api/mcp') stream() {}
+      @Post('mcp') call() {}
+    }
+    const feature = { resources: [{ path: '/api/mcp', scopes: ['read'] }] };
+    await expect(startServer({ prefix: '/api', feature, controllers: [Half] })).rejects.toThrow(
+      "Half.call is at the path of an OAuth resource, and needs @OAuthResource('/api/mcp')",
+    );
+  });
+
+  test("at an issuer's audience that is a resource in another spelling", async () => {
+    const issuers = [{ issuer: 'https://id.example', audience: `${MCP}/` }];
+    await expect(startServer({ options: { issuers } })).rejects.toThrow('spelled');
   });
 
   test('at a resource that is not listed, at two, and at one on a gateway', async () => {
@@ -100,20 +127,25 @@ describe('start-up stops', () => {
     class Gateway {
       @SubscribeMessage('x') @OAuthResource('/mcp') x() {}
     }
-    await expect(startServer({ providers: [Gateway] })).rejects.toThrow('HTTP routes and MCP tools only');
+    await expect(startServer({ providers: [Gateway] })).rejects.toThrow(
+      'HTTP routes and MCP tools only',
+    );
   });
 });
 
 test('a resource is closed also without defaultDeny, shows in the inventory, and is missed if no route has it', async () => {
-  @Controller()
+  @Controller('mcp')
+  @OAuthResource('/mcp')
   class Bare {
-    @Get('mcp') @OAuthResource('/mcp') mcp() {}
+    @Get() mcp() {}
+    @Get('staff') @Public() @Roles('admin') staff() {}
   }
   const logs = captureLogs();
   const app = await startServer({ controllers: [Bare], options: { defaultDeny: false } });
   expect(await told(app.get('/mcp'))).toBe('401 token_missing');
+  expect(await app.at('/mcp/staff', app.ann.token)).toBe('401 token_invalid');
   expect(app.app.get(RouteInventory).list()).toContainEqual(
-    expect.objectContaining({ path: '/mcp', access: 'required', resource: '/mcp' }),
+    expect.objectContaining({ path: '/mcp', access: 'required', resources: ['/mcp'] }),
   );
   expect(JSON.stringify(logs)).toContain("No route has @OAuthResource('/files')");
   expect(JSON.stringify(logs)).not.toContain("@OAuthResource('/mcp')");

@@ -1,9 +1,10 @@
 import { createHash } from 'node:crypto';
-import { Controller, Get, UseGuards } from '@nestjs/common';
+import { Controller, Get, Injectable, UseGuards } from '@nestjs/common';
 import { AuthGuard } from '@nestjs/passport';
 import {
   AccountService,
   type AuthOptions,
+  Authorize,
   CurrentUser,
   OptionalAuth,
   Permissions,
@@ -39,9 +40,21 @@ export const OPTIONS: OAuthOptions = {
       name: 'Editor',
       redirectUris: [CALLBACK, 'http://localhost/callback', 'cursor://editor/back?from=shop'],
     },
-    { id: 'robot', name: 'Robot', redirectUris: [CALLBACK], secret: CLIENT_SECRET, scopes: ['read'] },
+    {
+      id: 'robot',
+      name: 'Robot',
+      redirectUris: [CALLBACK],
+      secret: CLIENT_SECRET,
+      scopes: ['read'],
+    },
   ],
 };
+
+@Injectable()
+class Lenient {
+  load = () => ({});
+  can = () => true;
+}
 
 @Controller('mcp')
 @OAuthResource('/mcp')
@@ -53,6 +66,7 @@ class Mcp {
   @Get('write') @Scopes('write') write() {}
   @Get('purge') @Permissions('note:purge') purge() {}
   @Get('billing') @Permissions('billing:read') billing() {}
+  @Get('policy') @Authorize(Lenient, 'delete') policy() {}
   @Get('staff') @Roles('admin') staff() {}
   @Get('staff-write') @Roles('admin') @Scopes('write') staffWrite() {}
 }
@@ -104,6 +118,7 @@ export async function startServer({
   const app = await startApp(adapter, {
     controllers: [Mcp, Others],
     ...parts,
+    providers: [Lenient, ...(parts.providers ?? [])],
     before: (nest) => (prefix && nest.setGlobalPrefix(prefix), parts.before?.(nest)),
     settings: { ...DATA_KEYS, AUTH_PUBLIC_URL: ISSUER, AUTH_COOKIES: 'all', ...parts.settings },
     options: {
@@ -153,7 +168,9 @@ export async function startServer({
     return `${base}/consent/${new URL(headers.location).searchParams.get('request')}`;
   }
   async function allow(who = ann, fields?: Fields, scopes?: string[]) {
-    const { body } = await app.post(await ask(fields), { allow: true, scopes }, who.token).expect(200);
+    const { body } = await app
+      .post(await ask(fields), { allow: true, scopes }, who.token)
+      .expect(200);
     return new URL(body.location);
   }
   const code = async (...args: Parameters<typeof allow>) =>

@@ -38,9 +38,6 @@ export interface Principal {
   claims: Claims;
 }
 
-/** The `token_use` of an OAuth grant's access token. */
-export const GRANT_USE = 'oauth';
-
 export const MAX_ID_LENGTH = 512;
 
 /** A role as tokens carry it, or undefined unless `value` is a name or a whole number. */

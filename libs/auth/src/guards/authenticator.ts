@@ -10,7 +10,8 @@ import { confinedRefusal, limitedRefusal } from '../tokens/assurance.js';
 import type { TokenVerifier } from '../tokens/token-verifier.js';
 import { principalOf, type VerifiedToken } from '../tokens/verified-token.js';
 import type { Call, CallAuthenticator, Outcome } from './call.js';
-import { addChallenge } from './rules/resources.js';
+import { addChallenge, withinScopes } from './rules/resources.js';
+import type { RoleGraph } from './rules/roles.js';
 
 export interface PrincipalHooks {
   /**
@@ -40,6 +41,7 @@ export class Authenticator implements CallAuthenticator {
   constructor(
     private readonly verifier: TokenVerifier,
     private readonly refusals: RefusalRecorder,
+    private readonly roles: RoleGraph,
     private readonly validate: PrincipalHooks['validate'],
     private readonly findUser: UserSource | undefined,
   ) {}
@@ -128,6 +130,14 @@ export class Authenticator implements CallAuthenticator {
   }
 
   private validated(call: Call, verified: VerifiedToken): MaybePromise<Principal> {
+    const user = this.askValidate(call, verified);
+    if (!call.resource) return user;
+    return andThen(user, (whole) =>
+      withinScopes((call.actsFor = whole), verified.principal.scopes, this.roles),
+    );
+  }
+
+  private askValidate(call: Call, verified: VerifiedToken): MaybePromise<Principal> {
     const { validate } = this;
     const principal = principalOf(verified);
     call.proven = verified;

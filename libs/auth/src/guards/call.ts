@@ -37,6 +37,8 @@ export abstract class Call {
   /** One error for all the fields of a query that find no token, so that it is recorded once. */
   missing: AuthError | undefined = undefined;
   principal: Principal | undefined = undefined;
+  /** At an OAuth resource: the user with all of their rights, of which `principal` has a part. */
+  actsFor?: Principal;
   token: string | undefined = undefined;
   /** Once the token has passed, whatever the app's hooks then say. */
   proven: VerifiedToken | undefined = undefined;

@@ -190,13 +190,13 @@ function httpEnvironment(
   { adapterHost }: NestApp,
   payloads: AppPayloads,
 ): HttpEnvironment {
-  const { options, settings, recipe } = core.configuration;
+  const { options, settings, recipe, roles } = core.configuration;
   const { verifier, refusals, refresh, sessions } = core;
   const findUser = recipe
     ? recipeUsers(recipe, payloads)
     : options.toUser && userSourceOf(options.toUser);
   return {
-    authenticator: new Authenticator(verifier, refusals, options.validate, findUser),
+    authenticator: new Authenticator(verifier, refusals, roles, options.validate, findUser),
     verifier,
     refresh,
     clock: core.configuration.clock,

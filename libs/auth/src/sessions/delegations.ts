@@ -2,13 +2,11 @@ import type { RequestInfo } from '../common/audit/audit-event.js';
 import { AuthError } from '../common/auth-error.js';
 import { HOUR } from '../common/clock.js';
 import type { Revoker } from '../tokens/revocation/revoker.js';
-import { hasFormat, newRefreshToken, sessionIdOf } from './refresh-token.js';
+import { GRANT_PREFIX, hasFormat, newRefreshToken, sessionIdOf } from './refresh-token.js';
 import type { Refresh } from './refresh.js';
 import { DELEGATION_CLAIM, type SessionRecord } from './session.store.js';
 import type { Sessions } from './sessions.js';
 
-/** A session's id is a digest of its token with the prefix, so no release takes this for the token of a login. */
-const PREFIX = 'ro1_';
 const MAX_PER_USER = 50;
 
 /** A session that a user has handed to another program. `Terms` is plain JSON. */
@@ -55,7 +53,7 @@ export class Delegations {
 
   /** For `start`. The id is known before anything is stored. */
   reserve(): { id: string; refreshToken: string } {
-    const refreshToken = newRefreshToken(PREFIX);
+    const refreshToken = newRefreshToken(GRANT_PREFIX);
     return { id: sessionIdOf(refreshToken), refreshToken };
   }
 
@@ -97,7 +95,7 @@ export class Delegations {
     info: RequestInfo,
   ): Promise<Tokens & { refreshToken: string }> {
     return this.parts.refresh.exchange(token, info, {
-      prefix: PREFIX,
+      prefix: GRANT_PREFIX,
       check: (session) => {
         if (!isTheirs(this.viewOf<Terms>(session).terms))
           throw new AuthError('refresh_invalid', { reason: 'wrong_client' });
@@ -109,7 +107,7 @@ export class Delegations {
   /** Also by a token that has been rotated. */
   async byToken<Terms>(token: unknown): Promise<Delegation<Terms> | undefined> {
     const session =
-      hasFormat(token, PREFIX) && (await this.parts.sessions.find(sessionIdOf(token)));
+      hasFormat(token, GRANT_PREFIX) && (await this.parts.sessions.find(sessionIdOf(token)));
     return session ? this.viewOf(session) : undefined;
   }
 

@@ -5,6 +5,8 @@ import { randomText, shortDigest } from '../common/digest.js';
 const FORMAT = /^\w{3}_[\w-]{22}\.[\w-]{43}$/;
 const FAMILY_END = 26;
 export const LOGIN_PREFIX = 'rt1_';
+/** A session's id is a digest of its token with the prefix, so no release takes this for the token of a login. */
+export const GRANT_PREFIX = 'ro1_';
 
 export function newRefreshToken(prefix = LOGIN_PREFIX): string {
   return `${prefix}${randomText(16)}.${randomText(32)}`;

@@ -66,6 +66,9 @@ interface Judged {
 
 const MAX_WRITES = 4;
 
+/** An OAuth client must not use up the refreshes of its user's logins. */
+const payerOf = ({ id, userId, kind }: SessionRecord): string => (kind === 'service' ? id : userId);
+
 /** A refresh, with rotation and reuse detection (RFC 9700 4.14.2). Whatever can fail comes before the write. */
 export class Refresh {
   private readonly rollbacks: Rollbacks;
@@ -100,7 +103,7 @@ export class Refresh {
       let judged = await this.judge(found.session, attempt);
       const { session } = judged;
       const { id: sessionId, userId } = session;
-      if (judged.isRepeat) await throttle.spend('refreshPerAccount', userId);
+      if (judged.isRepeat) await throttle.spend('refreshPerAccount', payerOf(session));
 
       const draft =
         (await draftFor(session, found.account)) ??
@@ -207,10 +210,10 @@ export class Refresh {
     const { store, monitor, throttle } = this.parts;
     const both = store.countAndRotateSession?.bind(store);
     if (!both) {
-      await throttle.spend('refreshPerAccount', next.userId);
+      await throttle.spend('refreshPerAccount', payerOf(next));
       return monitor.call(() => store.rotateSession(expectedDigest, next));
     }
-    const { rotated } = await throttle.spendWith('refreshPerAccount', next.userId, (step, now) =>
+    const { rotated } = await throttle.spendWith('refreshPerAccount', payerOf(next), (step, now) =>
       both(step, now, expectedDigest, next),
     );
     return rotated;

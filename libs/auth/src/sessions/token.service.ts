@@ -10,7 +10,7 @@ import type { Revoker } from '../tokens/revocation/revoker.js';
 import type { TokenVerifier } from '../tokens/token-verifier.js';
 import { principalOf, type VerifiedToken, withActor } from '../tokens/verified-token.js';
 import { checkedId, type GrantInput } from './grant.js';
-import { isRefreshToken, sessionIdOf } from './refresh-token.js';
+import { GRANT_PREFIX, hasFormat, isRefreshToken, sessionIdOf } from './refresh-token.js';
 import type { Refresh } from './refresh.js';
 import type { MintedToken, MintInput, ServiceTokens } from './service-tokens.js';
 import { SESSIONS_PER_TURN } from './session-list.js';
@@ -109,7 +109,7 @@ export class TokenService {
 
   /** An access token or an API key is revoked alone. A refresh token or a minted token ends its session. */
   async revokeToken(token: string, info?: RequestInfo): Promise<void> {
-    if (isRefreshToken(token)) {
+    if (isRefreshToken(token) || hasFormat(token, GRANT_PREFIX)) {
       const session = await this.parts.sessions.find(sessionIdOf(token));
       return session && this.endSession(session, info);
     }

@@ -1,7 +1,7 @@
 import type { RequestInfo } from '../common/audit/audit-event.js';
 import type { AuthError } from '../common/auth-error.js';
 import { NEVER, SECOND } from '../common/clock.js';
-import { type Claims, GRANT_USE } from '../common/principal.js';
+import type { Claims } from '../common/principal.js';
 import type { MaybePromise } from '../common/values.js';
 import { mapPrincipal } from './jwt/claim-mapping.js';
 import type { Proof } from './jwt/proof.js';
@@ -49,6 +49,9 @@ export function keyCaller(
   };
 }
 
+/** The `token_use` of an OAuth grant's access token. */
+export const GRANT_USE = 'oauth';
+
 /** What the access token of an OAuth grant says. Times are in seconds. */
 export interface GrantClaims extends Claims {
   aud: string;
@@ -57,14 +60,20 @@ export interface GrantClaims extends Claims {
   jti: string;
   iat: number;
   exp: number;
+  /** The user's. Rules read them, and the app's code does not get them. */
+  roles: string[];
 }
 
 /** The access token of an OAuth grant, as the guards see it. It ends with its session. */
-export function grantCaller(claims: GrantClaims, proof: Proof | undefined): VerifiedToken {
+export function grantCaller(
+  { roles, ...claims }: GrantClaims,
+  proof: Proof | undefined,
+): VerifiedToken {
   const [issuedAt, expiresAt] = [claims.iat * SECOND, claims.exp * SECOND];
   return {
     principal: {
       ...mapPrincipal({ ...claims, token_use: GRANT_USE }, SESSION_MAPPING),
+      roles,
       sessionId: claims.sid,
     },
     lifetime: { issuedAt, notBefore: issuedAt, expiresAt, notAfter: expiresAt },

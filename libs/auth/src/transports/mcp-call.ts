@@ -26,6 +26,9 @@ interface ToolContext {
   getArgs?(): unknown[];
 }
 
+/** Its place among the arguments of @rekog/mcp-nest's context. */
+const SDK_CONTEXT = 4;
+
 /** One call of an MCP tool, resource or prompt. It belongs to the OAuth resource of the route that it came through. */
 export class McpCall extends Call {
   /** Undefined unless this is such a call, over HTTP. */
@@ -62,9 +65,9 @@ export class McpCall extends Call {
   /** In a stateful session `request` is the one that began it, and may be another user's. The SDK has the present one. */
   credential(): string | undefined {
     const tool = this.carrier as ToolContext;
-    const ofSdk = tool.getArgs?.().find((one) => isRecord(one) && isRecord(one.http));
-    const present =
-      tool.requestInfo ?? (ofSdk as { http: { req?: Request } } | undefined)?.http.req;
+    const ofSdk = tool.getArgs?.()[SDK_CONTEXT] as { http?: { req?: Request } } | undefined;
+    const present = tool.requestInfo ?? ofSdk?.http?.req;
+    if (!present && tool.getArgs) return undefined;
     const headers = present ? Object.fromEntries(present.headers) : this.request.headers;
     return bearerToken(headers.authorization) ?? this.environment.verifier.credentialIn(headers);
   }

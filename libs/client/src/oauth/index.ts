@@ -21,6 +21,8 @@ export interface ConsentRequest {
   returnsTo: string;
   /** The answer goes to the user's own device, where any program could take it. */
   isLocal: boolean;
+  /** The server lists the client, or the host of its document. Any other chose its own name. */
+  isVerified: boolean;
   resource: string;
   /** Those that this user may grant. With none, the request can only be denied. */
   scopes: OAuthScopeInfo[];

@@ -14,15 +14,20 @@ function showIfExpired(error: unknown): undefined {
   showCard(expiredScreen());
 }
 
-async function sendBack(answering: Promise<ConsentAnswer>, isAllowed: boolean): Promise<void> {
+async function sendBack(
+  answering: Promise<ConsentAnswer>,
+  isAllowed: boolean,
+  mayLeave = true,
+): Promise<void> {
   const answer = await answering.catch(showIfExpired);
   if (!answer) return;
   // A link in an email must not lead back to a request that is answered.
   awaited.set(undefined);
   progress.set({ isAllowed });
-  // An app's own scheme leaves this page open.
-  showCard(answeredScreen(isAllowed, answer.location));
-  location.assign(answer.location);
+  // An app's own scheme leaves this page open, and a browser may open that app only on a click.
+  const needsLink = !mayLeave || !/^https?:/.test(answer.location);
+  showCard(answeredScreen(isAllowed, needsLink ? answer.location : undefined));
+  if (mayLeave) location.assign(answer.location);
 }
 
 export async function consentPage(): Promise<void> {
@@ -43,7 +48,8 @@ export async function consentPage(): Promise<void> {
           addCredential(() => oauth.allow(id, scopes)),
           true,
         ),
-      deny: () => sendBack(oauth.deny(id), false),
+      // RFC 9700 4.11.2: saying no must not lead to a stranger's site.
+      deny: () => sendBack(oauth.deny(id), false, request.isVerified || request.isLocal),
       switchAccount: () => signOut(undefined, undefined, here()),
     }),
   );

@@ -50,7 +50,7 @@ function tickedIn(choices: HTMLElement): string[] {
 
 /** It has no form, in which Enter on a checkbox would allow. */
 export function requestScreen(
-  { client, returnsTo, isLocal, resource, scopes, lastsFor }: ConsentRequest,
+  { client, returnsTo, isLocal, isVerified, resource, scopes, lastsFor }: ConsentRequest,
   account: string,
   { allow, deny, switchAccount }: Choices,
 ): Screen {
@@ -60,7 +60,7 @@ export function requestScreen(
     lead: t('consentLead'),
     body: [
       asker(client, returnsTo),
-      client.trust === 'registered' && warning('consentUnverified'),
+      !isVerified && warning('consentUnverified'),
       isLocal && warning('consentLocal'),
       choices || element('p', {}, t('consentNoScopes')),
       facts(
@@ -78,12 +78,11 @@ export function requestScreen(
   };
 }
 
-/** A browser may open another app only on a click, so such an `address` is offered as a link too. */
 export const answeredScreen = (isAllowed: boolean, address?: string): Screen => ({
   icon: isAllowed ? 'check' : 'close',
   title: t(isAllowed ? 'consentAllowedTitle' : 'consentDeniedTitle'),
   lead: t('consentAnsweredLead'),
-  body: [address && !/^https?:/.test(address) && linkButton(address, t('openApp'), 'secondary')],
+  body: [address && linkButton(address, t('openApp'), 'secondary')],
 });
 
 export const expiredScreen = (): Screen => ({

@@ -276,7 +276,7 @@ export interface Access {
   holdersOf(role: string): ReadonlySet<string>;
   /** What of `wanted` the holder does not have: directly, by inheritance or by a wildcard. */
   lacked(wanted: Rights, holder: Rights): string[];
-  /** Whether the `roles` option lists this permission by its whole name. */
+  /** Whether the `roles` option gives this permission, other than by a lone `*`. */
   isPermission(name: string): boolean;
   /** Whether one of these roles must use a second factor. */
   needsFactor(roles: readonly string[]): boolean;

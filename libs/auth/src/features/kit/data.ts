@@ -40,7 +40,7 @@ export { sessionToStepUp } from '../../accounts/step-up.js';
 export type { AuditEvent, RequestInfo } from '../../common/audit/audit-event.js';
 
 // Callers and their rights.
-export { type Claims, GRANT_USE } from '../../common/principal.js';
+export type { Claims } from '../../common/principal.js';
 export type { ProtectedResource } from '../../guards/rules/resources.js';
 export type { Delegation, Delegations } from '../../sessions/delegations.js';
 export type { Proof } from '../../tokens/jwt/proof.js';
@@ -51,6 +51,7 @@ export type { SessionInfo } from '../../sessions/token.service.js';
 export { assuranceRefusal } from '../../tokens/assurance.js';
 export {
   type CredentialKind,
+  GRANT_USE,
   grantCaller,
   type GrantClaims,
   keyCaller,

@@ -14,9 +14,11 @@ import {
   type VerifiedToken,
 } from '../kit/data.js';
 import { invalidToken, randomText, RecentMap, seal, SECOND, unseal } from '../kit/helpers.js';
-import { scopesOpenTo, type Terms } from './terms.js';
+import { type Agreed, rightsOf } from './terms.js';
 
 const PREFIX = 'ngo_';
+/** Decoding skips other characters, so padded copies of one token could fill the cache. */
+const FORMAT = /^ngo_v1\.[\w-]+$/;
 const KEPT = 10_000;
 
 export interface AccessToken {
@@ -42,7 +44,7 @@ export class AccessTokens implements CredentialKind {
 
   /** With those of `allowed` that the user has agreed to and still has. Undefined if that is none. */
   async draft(
-    { id: sid, userId, terms }: Delegation<Terms>,
+    { id: sid, userId, terms }: Delegation<Agreed>,
     lifetime: number,
     allowed: readonly string[],
   ): Promise<{ tokens: AccessToken; expiresAt: number } | undefined> {
@@ -50,14 +52,10 @@ export class AccessTokens implements CredentialKind {
     const user = await users.findById(userId);
     if (!user || user.disabled) return undefined;
     const grant = grantOf(user);
-    const scopes = scopesOpenTo(
-      user,
-      terms.scopes.filter((scope) => allowed.includes(scope)),
-      access,
-    );
-    if (scopes.length === 0 || (access.needsFactor(grant.roles) && terms.proof?.mfa === undefined))
-      return undefined;
-    const lacked = access.lacked({ roles: [], permissions: scopes }, grant);
+    const offered = terms.scopes.filter((scope) => allowed.includes(scope));
+    const { scopes, ...rights } = rightsOf(user, { ...terms, scopes: offered }, access);
+    const lacksFactor = access.needsFactor(grant.roles) && terms.proof?.mfa === undefined;
+    if (scopes.length === 0 || lacksFactor || grant.tenant !== terms.login.tenant) return undefined;
     const [iat, expiresIn] = [Math.floor(app.clock.now() / SECOND), Math.floor(lifetime / SECOND)];
     const claims: GrantClaims = {
       // A claim such as isAdmin is a right that no scope stands for.
@@ -72,8 +70,7 @@ export class AccessTokens implements CredentialKind {
       },
       ...{ sid, jti: randomText(12), iat, exp: iat + expiresIn, tenant: grant.tenant },
       scope: scopes.join(' '),
-      roles: grant.roles,
-      permissions: scopes.filter((scope) => !lacked.includes(scope)),
+      ...rights,
     };
     const [key] = this.keys;
     if (!key)
@@ -95,8 +92,7 @@ export class AccessTokens implements CredentialKind {
 
   /** Undefined for anything else. Its time and revocation are not checked. */
   open(token: string): VerifiedToken | undefined {
-    const json =
-      token.startsWith(PREFIX) && unseal(token.slice(PREFIX.length), this.issuer, this.keys);
+    const json = FORMAT.test(token) && unseal(token.slice(PREFIX.length), this.issuer, this.keys);
     if (!json) return undefined;
     const [claims, proof] = JSON.parse(json) as [GrantClaims, Proof | null];
     const verified = grantCaller(claims, proof ?? undefined);
@@ -111,8 +107,10 @@ export class AccessTokens implements CredentialKind {
 
   /** It ends the whole grant, as RFC 7009 2.1 allows. */
   async revoke(token: string, info: RequestInfo | undefined): Promise<void> {
-    const { id: userId, sessionId = '' } = this.read(token).principal;
-    await this.parts.delegations.end({ id: sessionId, userId }, 'requested', info);
+    const { delegations } = this.parts;
+    const { id: userId, sessionId } = this.read(token).principal;
+    const grant = (await delegations.of(userId)).find(({ id }) => id === sessionId);
+    if (grant) await delegations.end(grant, 'requested', info);
   }
 
   /** Asked late: with `recipe`, the signing key is known only once the app has started. */

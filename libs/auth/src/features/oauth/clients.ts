@@ -94,20 +94,21 @@ export class Clients {
   authenticate(
     form: URLSearchParams,
     authorization: string | undefined,
-  ): Pick<Client, 'id' | 'scopes'> {
+  ): Pick<Client, 'id' | 'scopes' | 'trust'> {
     const [named, posted] = [parameter(form, 'client_id'), parameter(form, 'client_secret')];
     const basic = basicCredentials(authorization);
     if (basic && posted !== undefined)
       throw new OAuthError('invalid_request', 'Send the secret in one way only.');
     const [id = '', secret] = basic ?? [named, posted];
     const listed = this.listed(id);
-    const isKnown = listed ?? (this.documents?.mayBe(id) || this.registered(id));
+    const other = this.documents?.mayBe(id) ? 'document' : this.registered(id)?.trust;
+    const trust = listed ? 'listed' : other;
     const isProven =
       listed?.secret === undefined
         ? !secret
         : sameDigest(digest(listed.secret), secret && digest(secret));
-    if (!isKnown || !isProven || (named ?? id) !== id) throw unknownClient();
-    return { id: shortIdOf(id), scopes: listed?.scopes };
+    if (!trust || !isProven || (named ?? id) !== id) throw unknownClient();
+    return { id: shortIdOf(id), scopes: listed?.scopes, trust };
   }
 
   private listed(id: string): Settings['clients'][number] | undefined {

@@ -34,18 +34,24 @@ const grant = object({ id: text, ...terms, createdAt: time, lastUsedAt: time, ex
 export class ConsentController {
   constructor(private readonly oauth: OAuthService) {}
 
-  @Get('oauth/consent/:id')
+  @Get('oauth/consent/:token')
   @Operation({
     summary: 'Show what an app asks for',
     status: 200,
-    answer: object({ ...terms, returnsTo: text, isLocal: flag, lastsFor: { type: 'integer' } }),
+    answer: object({
+      ...terms,
+      returnsTo: text,
+      isLocal: flag,
+      isVerified: flag,
+      lastsFor: { type: 'integer' },
+    }),
     errors: [400, 503],
   })
   question(@Req() request: HttpRequest): Promise<Question> {
-    return this.oauth.server.consents.question(callerOf(request), pathParameter(request, 'id'));
+    return this.oauth.server.consents.question(callerOf(request), pathParameter(request, 'token'));
   }
 
-  @Post('oauth/consent/:id')
+  @Post('oauth/consent/:token')
   @Operation({
     summary: 'Allow or deny an app; the browser must go to the location',
     status: 200,
@@ -59,7 +65,7 @@ export class ConsentController {
     return kit.requests.attempt('oauth-consent', info, async () => ({
       location: await consents.answer(
         callerOf(request),
-        pathParameter(request, 'id'),
+        pathParameter(request, 'token'),
         fieldsOf(request),
         info,
       ),

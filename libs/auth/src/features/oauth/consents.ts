@@ -1,36 +1,48 @@
 import type { Kit } from '../kit/contracts.js';
 import {
   type Entry,
+  grantOf,
   invalidLink,
   type RequestInfo,
   sessionToStepUp,
   type VerifiedToken,
 } from '../kit/data.js';
-import { digest, invalidRequest, MINUTE, randomText, SECOND, undoing } from '../kit/helpers.js';
+import {
+  AuthError,
+  digest,
+  invalidRequest,
+  MINUTE,
+  randomText,
+  SECOND,
+  undoing,
+} from '../kit/helpers.js';
 import { type Asked, REQUEST_KIND } from './authorizations.js';
 import type { ClientInfo } from './clients.js';
 import type { Settings } from './options.js';
 import { destinationOf, withParameters } from './redirects.js';
-import { described, scopesOpenTo } from './terms.js';
+import { type Agreed, described, rightsOf } from './terms.js';
 
 export const CODE_KIND = 'oauth-code';
 const CODE_LIFETIME = MINUTE;
 /** A used code's record stays this long, so that a replay can end its grant. */
 const CODE_KEPT = 10 * MINUTE;
 
-export interface Code extends Asked {
+export interface Code extends Asked, Agreed {
   userId: string;
   /** The login in which the user agreed. */
   approvedIn: string;
   usableUntil: number;
   /** Once it is used. */
   grantId?: string;
+  isReplayed?: true;
 }
 
 export interface Question {
   client: ClientInfo;
   returnsTo: string;
   isLocal: boolean;
+  /** The app lists the client, or the host of its document. */
+  isVerified: boolean;
   resource: string;
   scopes: { name: string; description: string }[];
   /** Seconds. */
@@ -51,9 +63,11 @@ export class Consents {
     sessionToStepUp(caller);
     const { client, redirectUri, resource, scopes } = (await this.find(id)).data;
     const user = await users.findById(caller.principal.id);
-    const open = user ? scopesOpenTo(user, scopes, access) : [];
+    const open = user ? rightsOf(user, { login: caller.principal, scopes }, access).scopes : [];
+    const { hosts } = settings.clientDocuments || {};
     return {
       ...{ client, resource, ...destinationOf(redirectUri) },
+      isVerified: client.trust === 'listed' || (client.trust === 'document' && hosts !== undefined),
       scopes: described(
         open,
         settings.own.find((one) => one.id === resource),
@@ -88,7 +102,15 @@ export class Consents {
     }
 
     const { user } = await credentials.owner(caller);
-    const open = scopesOpenTo(user, asked.scopes, access);
+    credentials.checkMayAdd(user);
+    const { roles, permissions, tenant } = caller.principal;
+    if (tenant !== grantOf(user).tenant)
+      throw new AuthError('forbidden', {
+        reason: 'wrong_tenant',
+        detail: "the login's tenant is not the user's own",
+      });
+    const login = { roles, permissions, tenant };
+    const open = rightsOf(user, { ...asked, login }, access).scopes;
     const scopes =
       chosen === undefined
         ? open
@@ -100,6 +122,7 @@ export class Consents {
       ...asked,
       scopes,
       proof: caller.proof,
+      login,
       userId: user.id,
       approvedIn,
       usableUntil: now + CODE_LIFETIME,

@@ -164,6 +164,13 @@ function readResource(
   const id = base + path;
   if (app.audience.includes(id))
     throw new Error('has JWT_AUDIENCE as its identifier, so logins would be refused everywhere.');
+  const twin = app.issuers
+    .flatMap(({ audience }) => audience)
+    .find((name) => name !== id && name.toLowerCase().replace(/\/+$/, '') === id.toLowerCase());
+  if (twin)
+    throw new Error(
+      `is ${quote(id)}, which "issuers" has spelled ${quote(twin)}. Make them the same.`,
+    );
   const descriptions = new Map(entries);
   return {
     ...{ path, id, descriptions, scopes: [...descriptions.keys()] },

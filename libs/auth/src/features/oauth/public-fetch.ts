@@ -1,5 +1,5 @@
 // A GET to an address that a stranger chose, which must not reach the app's own network.
-import dns, { type LookupAddress } from 'node:dns';
+import { Resolver } from 'node:dns/promises';
 import { get } from 'node:https';
 import { BlockList, isIP, type LookupFunction } from 'node:net';
 import type { Fetch } from '../kit/helpers.js';
@@ -26,14 +26,21 @@ export function isPublicAddress(address: string): boolean {
   );
 }
 
-/** The socket connects to the very addresses that were checked, so a second answer from DNS cannot change them. */
-export const publicLookup: LookupFunction = (hostname, options, done) =>
-  dns.lookup(hostname, { ...options, all: true }, (error, found: LookupAddress[] = []) => {
+/**
+ * The socket connects to the very addresses that were checked, so a second answer from DNS cannot change
+ * them. It avoids `dns.lookup`, where a name server that never answers would hold up the whole process's lookups.
+ */
+export const publicLookup: LookupFunction = (hostname, options, done) => {
+  const resolver = new Resolver({ timeout: 2000, tries: 1 });
+  const asked = [resolver.resolve4(hostname), resolver.resolve6(hostname)];
+  void Promise.all(asked.map((one) => one.catch(() => []))).then((lists) => {
+    const found = lists.flat().map((address) => ({ address, family: isIP(address) }));
     const [first] = found;
-    if (error || !first || !found.every(({ address }) => isPublicAddress(address)))
-      return done(error ?? new Error('its host has an address that is not public'), []);
+    if (!first || !found.every(({ address }) => isPublicAddress(address)))
+      return done(new Error('its host has no address, or one that is not public'), []);
     return options.all ? done(null, found) : done(null, first.address, first.family);
   });
+};
 
 /** It follows no redirect. The URL must have a host name: Node looks up no IP address. */
 export const publicFetch: Fetch = (url, { headers, signal }) =>

@@ -9,7 +9,9 @@ const NOT_AN_APP =
 /** Undefined for https, http on loopback, and an app's own scheme (RFC 8252 7). */
 export function redirectProblem(uri: string): string | undefined {
   const url = uri.length <= MAX_LENGTH && /^[!-~]+$/.test(uri) ? parseUrl(uri) : undefined;
-  if (!url) return `is not a URL of up to ${MAX_LENGTH} ASCII characters`;
+  // A browser takes "https:/a.example" for a path on the page's own host.
+  if (!url || (/^https?:$/.test(url.protocol) && !uri.startsWith(`${url.protocol}//`)))
+    return `is not a URL of up to ${MAX_LENGTH} ASCII characters`;
   if (/[#*\\]/.test(uri) || url.username || url.password)
     return 'has a fragment, a wildcard or a user name';
   if (NOT_AN_APP.test(url.protocol) || (url.protocol === 'http:' && !isProtected(url)))

@@ -1,6 +1,6 @@
 // What a user has agreed to, and what of that they can still give.
 import type { Access } from '../kit/contracts.js';
-import { grantOf, type KnownUser, type Proof, scopesIn } from '../kit/data.js';
+import { grantOf, type KnownUser, type Proof, scopesIn, type VerifiedToken } from '../kit/data.js';
 import { parseUrl } from '../kit/helpers.js';
 import type { ClientInfo } from './clients.js';
 import { OAuthError, parameter } from './errors.js';
@@ -11,19 +11,37 @@ export interface Terms {
   /** The resource's identifier. */
   resource: string;
   scopes: string[];
-  /** How the user had logged in when they agreed. */
-  proof?: Proof;
 }
 
-/** A scope that is one of the app's permissions needs that permission. A directory may also list a user's scopes. */
-export function scopesOpenTo(user: KnownUser, scopes: readonly string[], access: Access): string[] {
+export interface Agreed extends Terms {
+  /** How the user had logged in when they agreed. */
+  proof?: Proof;
+  /** An app may have given that login less than its user has. */
+  login: Pick<VerifiedToken['principal'], 'roles' | 'permissions' | 'tenant'>;
+}
+
+/**
+ * What both the directory and the login give. A scope that is one of the app's permissions needs that
+ * permission, and a directory may also list a user's scopes.
+ */
+export function rightsOf(
+  user: KnownUser,
+  { login, scopes: asked }: Pick<Agreed, 'login' | 'scopes'>,
+  access: Access,
+): { roles: string[]; permissions: string[]; scopes: string[] } {
   const grant = grantOf(user);
+  const held = access.shared(grant, login);
   const own = 'scope' in grant.claims || 'scp' in grant.claims ? scopesIn(grant.claims) : undefined;
-  const lacked = access.lacked({ roles: [], permissions: scopes }, grant);
-  return scopes.filter(
+  const lacked = access.lacked({ roles: [], permissions: asked }, held);
+  const scopes = asked.filter(
     (scope) =>
       (own?.includes(scope) ?? true) && !(access.isPermission(scope) && lacked.includes(scope)),
   );
+  return {
+    roles: held.roles,
+    permissions: scopes.filter((scope) => !lacked.includes(scope)),
+    scopes,
+  };
 }
 
 export function described(

@@ -6,10 +6,14 @@ import type { Clients } from './clients.js';
 import { type Code, CODE_KIND } from './consents.js';
 import { OAuthError, parameter, required } from './errors.js';
 import type { Settings } from './options.js';
-import { resourceIn, scopesAskedIn, type Terms, wrongTarget } from './terms.js';
+import { type Agreed, resourceIn, scopesAskedIn, type Terms, wrongTarget } from './terms.js';
 
 type Caller = ReturnType<Clients['authenticate']>;
 type Issued = AccessToken & { refreshToken: string };
+
+/** An id that is taken off the list may be a document's URL too, which needs no secret. */
+const isFor = ({ client }: Terms, { id, trust }: Caller): boolean =>
+  client.id === id && client.trust === trust;
 
 const badCode = (detail: string, subject?: string): OAuthError =>
   new OAuthError('invalid_grant', 'The code is wrong, used or too old.', { detail, subject });
@@ -81,7 +85,7 @@ export class TokenEndpoint {
     const name = digest(required(form, 'code'));
     const entry = await records.get<Code>(CODE_KIND, name);
     if (!entry) throw badCode('the code is unknown');
-    const { userId, approvedIn, client: shown, resource, scopes, proof } = entry.data;
+    const { userId, approvedIn, client: shown, resource, scopes, proof, login } = entry.data;
     this.checkBinding(entry.data, form, client);
 
     const { id, refreshToken } = delegations.reserve();
@@ -90,24 +94,19 @@ export class TokenEndpoint {
       throw badCode('the code has expired', userId);
     const spent =
       isFresh && (await records.replace(entry, { data: { ...entry.data, grantId: id } }));
-    if (!spent) {
-      // RFC 6749 4.1.2: one of the two who had it is a thief.
-      const grantId =
-        entry.data.grantId ?? (await records.get<Code>(CODE_KIND, name))?.data.grantId;
-      if (grantId) await delegations.end({ id: grantId, userId }, 'code_reused', info);
-      throw badCode('the code was used before, so its grant has been ended', userId);
-    }
-    const issued = await undoing((onFailure) => {
+    if (!spent) throw await this.replayed(name, userId, info);
+    const issued = await undoing(async (onFailure) => {
       onFailure(async () => {
         await delegations.end({ id, userId }, 'not_delivered', info).catch(() => undefined);
         await records.replace(spent, { data: entry.data });
       });
-      const terms: Terms = { client: shown, resource, scopes, proof };
-      return delegations.start(
-        { refreshToken, userId, terms, approvedIn },
-        this.drafter(client),
-        info,
-      );
+      const terms: Agreed = { client: shown, resource, scopes, proof, login };
+      const grant = { refreshToken, userId, terms, approvedIn };
+      const tokens = await delegations.start(grant, this.drafter(client), info);
+      // A replay that came before the session was saved could not delete it.
+      if ((await records.get<Code>(CODE_KIND, name))?.data.isReplayed)
+        throw await this.replayed(name, userId, info);
+      return tokens;
     });
     if (!issued)
       throw badCode('the user has logged out or lost their rights since they agreed', userId);
@@ -124,9 +123,20 @@ export class TokenEndpoint {
     return { ...issued, refreshToken };
   }
 
+  /** RFC 6749 4.1.2: one of the two who had the code is a thief. */
+  private async replayed(name: string, userId: string, info: RequestInfo): Promise<OAuthError> {
+    const { records, delegations } = this.parts;
+    const entry = await records.get<Code>(CODE_KIND, name);
+    if (entry?.data.grantId) {
+      await records.replace(entry, { data: { ...entry.data, isReplayed: true } });
+      await delegations.end({ id: entry.data.grantId, userId }, 'code_reused', info);
+    }
+    return badCode('the code was used before, so its grant has been ended', userId);
+  }
+
   private checkBinding(code: Code, form: URLSearchParams, client: Caller): void {
     const { userId } = code;
-    if (code.client.id !== client.id) throw badCode("the code is another client's", userId);
+    if (!isFor(code, client)) throw badCode("the code is another client's", userId);
     const redirectUri =
       parameter(form, 'redirect_uri') ?? (code.isRedirectNamed ? undefined : code.redirectUri);
     if (redirectUri !== code.redirectUri)
@@ -140,9 +150,9 @@ export class TokenEndpoint {
 
   private refresh(form: URLSearchParams, client: Caller, info: RequestInfo): Promise<Issued> {
     const draft = this.drafter(client);
-    return this.parts.delegations.refresh<Terms, AccessToken>(
+    return this.parts.delegations.refresh<Agreed, AccessToken>(
       required(form, 'refresh_token'),
-      (terms) => terms.client.id === client.id,
+      (terms) => isFor(terms, client),
       async (grant, lifetime) => {
         const { resource, scopes } = grant.terms;
         if ((resourceIn(form) ?? resource) !== resource) throw wrongTarget();
@@ -163,7 +173,7 @@ export class TokenEndpoint {
   /** A scope that the app has since taken from the resource or the client is left out. */
   private drafter(
     client: Caller,
-  ): (grant: Delegation<Terms>, lifetime: number) => ReturnType<AccessTokens['draft']> {
+  ): (grant: Delegation<Agreed>, lifetime: number) => ReturnType<AccessTokens['draft']> {
     const { settings, tokens } = this.parts;
     return (grant, lifetime) => {
       const offered = settings.own.find(({ id }) => id === grant.terms.resource)?.scopes ?? [];

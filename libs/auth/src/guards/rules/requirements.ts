@@ -1,66 +1,69 @@
 import { AuthError, type AuthErrorDetails } from '../../common/auth-error.js';
 import type { Clock } from '../../common/clock.js';
-import { GRANT_USE, type Principal } from '../../common/principal.js';
+import type { Principal } from '../../common/principal.js';
 import { quote } from '../../common/values.js';
 import { assuranceRefusal, ownerRefusal } from '../../tokens/assurance.js';
 import type { VerifiedToken } from '../../tokens/verified-token.js';
 import type { RoleGraph } from './roles.js';
 import type { Rule } from './rule.js';
 
-/** Gives the refusal, or nothing if the principal meets it. */
-export type Requirement = (principal: Principal) => AuthError | undefined;
+/**
+ * Gives the refusal, or nothing if the principal meets it. At an OAuth resource, `user` is the one
+ * for whom the principal acts, with all of their roles.
+ */
+export type Requirement = (principal: Principal, user?: Principal) => AuthError | undefined;
 
 function requirement(
   details: AuthErrorDetails,
-  holds: (principal: Principal) => boolean,
+  holds: (...callers: Parameters<Requirement>) => boolean,
 ): Requirement {
-  return (principal) => (holds(principal) ? undefined : new AuthError('forbidden', { ...details }));
+  return (principal, user) =>
+    holds(principal, user) ? undefined : new AuthError('forbidden', { ...details });
 }
-
-const isGrant = ({ claims }: Principal): boolean => claims?.token_use === GRANT_USE;
 
 /** Looks through the role graph once, leaving set look-ups for each request. */
 export function compileRequirement(
-  { roles = [], permissions = [], scopes = [], members = [] }: Rule,
+  { roles = [], permissions = [], scopes = [], members = [], policies = [] }: Rule,
   graph: RoleGraph,
 ): Requirement {
-  // For an OAuth grant, a permission is a scope too.
-  const ofMembers = members.flatMap(({ permission }) => permission ?? []);
-  const ofGrants = [...scopes, ...permissions, ...ofMembers];
-  const needsRole = roles.length > 0 || members.some((member) => member.roles);
-  const scopeRequirement = (
-    scope: string,
-    isAsked: (user: Principal) => boolean,
-    lackedScopes: string[],
-  ): Requirement =>
-    requirement(
-      { reason: 'scope_missing', detail: `needs the scope ${quote(scope)}`, lackedScopes },
-      (user) => !isAsked(user) || user.scopes.includes(scope),
-    );
+  // At an OAuth resource, a permission is a scope too.
+  const named = [...permissions, ...members.flatMap(({ permission }) => permission ?? [])];
+  const lacking = (scope: string, lackedScopes: string[]): AuthErrorDetails => ({
+    reason: 'scope_missing',
+    detail: `needs the scope ${quote(scope)}`,
+    lackedScopes,
+  });
   const all = [
-    ...roles.map((anyOf) =>
-      requirement(
+    ...roles.map((anyOf) => {
+      const holds = graph.roleTest(anyOf);
+      return requirement(
         { reason: 'role_missing', detail: `needs one of the roles ${quote(anyOf)}` },
-        graph.roleTest(anyOf),
+        (principal, user) => holds(user ?? principal),
+      );
+    }),
+    ...named.map((name) =>
+      requirement(
+        lacking(name, [...scopes, ...named]),
+        (principal, user) => !user || principal.scopes.includes(name),
       ),
     ),
-    ...[...permissions, ...ofMembers].map((name) => scopeRequirement(name, isGrant, ofGrants)),
     ...permissions.map((name) =>
       requirement(
         { reason: 'permission_missing', detail: `needs the permission ${quote(name)}` },
         graph.permissionTest(name),
       ),
     ),
-    ...scopes.map((scope) => scopeRequirement(scope, () => true, scopes)),
+    ...scopes.map((scope) =>
+      requirement(lacking(scope, scopes), (principal) => principal.scopes.includes(scope)),
+    ),
   ];
-  if (needsRole && ofGrants.length === 0) {
-    const detail =
-      'the user agreed to scopes, not to a role: put @Scopes beside a rule that names only roles';
-    all.push(requirement({ reason: 'scope_unnamed', detail }, (user) => !isGrant(user)));
+  if (roles.length + members.length + policies.length > 0 && scopes.length + named.length === 0) {
+    const detail = 'the user agreed to scopes, and this rule names none: put @Scopes beside it';
+    all.push(requirement({ reason: 'scope_unnamed', detail }, (_, user) => !user));
   }
-  return (principal) => {
+  return (principal, user) => {
     for (const check of all) {
-      const refusal = check(principal);
+      const refusal = check(principal, user);
       if (refusal) return refusal;
     }
     return undefined;

@@ -1,5 +1,6 @@
 import type { AuthError } from '../../common/auth-error.js';
 import type { Principal } from '../../common/principal.js';
+import type { RoleGraph } from './roles.js';
 
 /** What a feature provides for each path that `@OAuthResource` may name. */
 export interface ProtectedResource {
@@ -17,6 +18,22 @@ export function resourceAt(path: string, all: readonly ProtectedResource[]): Pro
   throw new Error(
     `@OAuthResource('${path}') needs that path in oauth({ resources }), in the "features" option.`,
   );
+}
+
+/**
+ * What the app's code sees of a caller at a resource, whoever issued the token and whatever `validate`
+ * made of it: no roles, and as permissions those of the token's scopes that the user has.
+ */
+export function withinScopes(
+  user: Principal,
+  granted: readonly string[],
+  graph: RoleGraph,
+): Principal {
+  const scopes = user.scopes.filter((scope) => granted.includes(scope));
+  const permissions = scopes.filter(
+    (scope) => !scope.includes('*') && graph.permissionTest(scope)(user),
+  );
+  return { ...user, roles: [], permissions, scopes };
 }
 
 /**

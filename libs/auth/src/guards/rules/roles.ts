@@ -1,10 +1,8 @@
 import type { SettingsReader } from '../../common/config/settings-reader.js';
-import { type Claims, GRANT_USE, type RoleInput } from '../../common/principal.js';
+import type { RoleInput } from '../../common/principal.js';
 import { quote } from '../../common/values.js';
 
-type Holder = Readonly<Record<'roles' | 'permissions', readonly string[]>> & {
-  readonly claims?: Claims;
-};
+type Holder = Readonly<Record<'roles' | 'permissions', readonly string[]>>;
 
 export type RoleOptions = Partial<
   Record<RoleInput, { inherits?: readonly RoleInput[]; permissions?: readonly string[] }>
@@ -47,9 +45,11 @@ export class RoleGraph {
     );
   }
 
-  /** Whether some role lists it by its whole name. */
+  /** Whether some role gives it, other than by a lone `*`. */
   isNamed(permission: string): boolean {
-    return [...this.definitions.values()].some((role) => role?.permissions?.includes(permission));
+    return [...this.definitions.values()].some((role) =>
+      role?.permissions?.some((granted) => granted !== '*' && covers(granted, permission)),
+    );
   }
 
   /** Directly or by inheritance. */
@@ -62,8 +62,7 @@ export class RoleGraph {
   permissionTest(required: string): (holder: Holder) => boolean {
     const holders = this.holdersOfPermission(required);
     return (holder) =>
-      // An OAuth grant lists its permissions: those of its scopes that its user has.
-      (holder.roles.some((role) => holders.has(role)) && holder.claims?.token_use !== GRANT_USE) ||
+      holder.roles.some((role) => holders.has(role)) ||
       holder.permissions.some((granted) => covers(granted, required));
   }
 

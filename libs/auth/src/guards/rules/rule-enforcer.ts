@@ -123,7 +123,7 @@ export class RuleEnforcer {
   ): MaybePromise<true> {
     const refusal =
       principal &&
-      (rule.requirement(principal) ??
+      (rule.requirement(principal, call.resource && (call.actsFor ?? principal)) ??
         (rule.tenantParams && tenantRefusal(context, principal, rule.tenantParams)) ??
         rule.assurance?.(call.verified as VerifiedToken));
     if (refusal) throw call.authenticator.refuse(call, refusal);

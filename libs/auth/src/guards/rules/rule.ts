@@ -77,8 +77,6 @@ function override(outer: Rule, marks: readonly Rule[]): Rule {
   const inner = sum(marks);
   if (!inner) return outer;
   const rule = inner.access ? { ...inner } : { ...outer, ...inner };
-  // Without its resource, a handler would accept logins in place of the resource's tokens.
-  if (outer.resources && inner.access !== 'public') rule.resources ??= outer.resources;
   // A rule about one organization says nothing of another.
   if (!inner.access && inner.members && outer.members) {
     const named = inner.members.map(({ param }) => param);
@@ -91,6 +89,11 @@ function override(outer: Rule, marks: readonly Rule[]): Rule {
   // A policy may let anonymous callers in, but only where the handler's own rule invites them.
   else if (inner.policies)
     rule.access = inner.access === 'public' || rule.access === 'optional' ? 'optional' : 'required';
+  // Without its resource, a handler would accept logins in place of the resource's tokens.
+  if (outer.resources && rule.access !== 'public') {
+    rule.resources ??= outer.resources;
+    rule.access ??= 'required';
+  }
   return rule;
 }
 

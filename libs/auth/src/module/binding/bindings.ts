@@ -1,3 +1,4 @@
+import { Logger } from '@nestjs/common';
 import type { ModulesContainer } from '@nestjs/core';
 import { nameHandler } from '../../common/marks.js';
 import type { LiveConnections } from '../../guards/live-connections.js';
@@ -6,7 +7,14 @@ import type { TransportErrors } from '../../transports/transport-errors.js';
 import type { Defaults } from './effective-rule.js';
 import { askForServer } from './gateways.js';
 import type { HandlerAudit } from './handler-audit.js';
-import { gatewaysOf, type Handler, metadata, type NestModule, scanHandlers } from './handlers.js';
+import {
+  gatewaysOf,
+  guardsOn,
+  type Handler,
+  metadata,
+  type NestModule,
+  scanHandlers,
+} from './handlers.js';
 import {
   BoundAuditInterceptor,
   EventStreamInterceptor,
@@ -73,12 +81,18 @@ export async function bindHandlers(
  * constructor bound or wrapped has none, so it gets those that were declared.
  */
 export function followReplacedMethods(modules: ModulesContainer): void {
-  for (const { provider, name, callback, transport } of scanHandlers(modules)) {
+  for (const { provider, owner, name, callback, transport } of scanHandlers(modules)) {
     const replacement = (provider.instance as Record<string, unknown> | undefined)?.[name];
     if (typeof replacement !== 'function' || replacement === callback) continue;
     nameHandler(replacement, name);
     // Other transports have read their handlers by now.
-    if (transport !== 'http') continue;
+    if (transport !== 'http') {
+      if (guardsOn(callback).length > guardsOn(replacement).length)
+        new Logger('AuthModule').warn(
+          `${owner.name}.${name} is bound or replaced on its instance, so Nest runs none of its @UseGuards. A token is still asked for, but whatever else those guards check is not. Leave the method as it is.`,
+        );
+      continue;
+    }
     for (const key of ['__guards__', '__interceptors__'])
       if (!metadata(key, replacement) && metadata(key, callback))
         Reflect.defineMetadata(key, metadata(key, callback), replacement);

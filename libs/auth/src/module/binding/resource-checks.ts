@@ -23,6 +23,30 @@ export function resourceProblem(
   }
 }
 
+/** Such as the POST of an MCP endpoint whose GET is marked. Logins would pass there, and grants would not. */
+export function unmarkedRoutes(
+  handlers: readonly Handler[],
+  all: readonly ProtectedResource[],
+  globalPrefix: string,
+): string[] {
+  const prefix = `/${globalPrefix}/`.replace(/\/+/g, '/').slice(0, -1);
+  return all.flatMap(({ path }) =>
+    handlers
+      .filter(
+        ({ transport, paths }) =>
+          transport === 'http' && paths.some((one) => prefix + one === path),
+      )
+      .filter(
+        (one) =>
+          pathsOn(one).length === 0 && declaredRule(one.owner, one.callback).access !== 'public',
+      )
+      .map(
+        ({ owner, name }) =>
+          `${owner.name}.${name} is at the path of an OAuth resource, and needs @OAuthResource('${path}'), or @Public().`,
+      ),
+  );
+}
+
 export function resourceWarnings(
   handlers: readonly Handler[],
   all: readonly ProtectedResource[],

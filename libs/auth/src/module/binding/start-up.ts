@@ -26,7 +26,7 @@ import { gatewaysOf, guardsOn, scanHandlers } from './handlers.js';
 import { learnStrategies } from './passport-guards.js';
 import { Protection } from './protection.js';
 import { checkRecipe } from './recipe-checks.js';
-import { resourceWarnings } from './resource-checks.js';
+import { resourceWarnings, unmarkedRoutes } from './resource-checks.js';
 import { routeClashes } from './route-clashes.js';
 import { ruleProblems } from './rule-checks.js';
 
@@ -119,8 +119,7 @@ export class StartUp implements AppRules {
     this.coverage = coverageOf(modules, doors, coverage);
     for (const line of this.coverage.notes) this.logger.log(line);
     for (const line of this.coverage.warnings) this.logger.warn(line);
-    for (const line of resourceWarnings(scanHandlers(modules), this.parts.resources))
-      this.logger.warn(line);
+    if (this.parts.resources.length > 0) this.checkResources();
     if (!recipe) return;
     const { open, total } = this.openRoutes();
     this.logger.log(
@@ -155,6 +154,13 @@ export class StartUp implements AppRules {
     if (problems.length > 0) throw new SettingsError([...new Set(problems)]);
     this.parts.doors.attach([...this.declaredGuards(), ...globalGuards]);
     this.isChecked = true;
+  }
+
+  private checkResources(): void {
+    const [handlers, { resources }] = [scanHandlers(this.nest.modules), this.parts];
+    const problems = unmarkedRoutes(handlers, resources, this.nest.config.getGlobalPrefix());
+    if (problems.length > 0) throw new SettingsError(problems);
+    for (const line of resourceWarnings(handlers, resources)) this.logger.warn(line);
   }
 
   private declaredGuards(): object[] {

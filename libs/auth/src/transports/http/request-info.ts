@@ -7,7 +7,7 @@ import { activeTraceId, traceIdIn } from '../../common/audit/trace.js';
 import { CALL, type Carrier } from '../../guards/call.js';
 import { type HttpRequest, type HttpResponse, pathOf } from './messages.js';
 
-const TOKENS = /eyJ[\w-]+\.[\w.-]*|rt1_[\w.-]+|ngk_\w+/g;
+const TOKENS = /eyJ[\w-]+\.[\w.-]*|(?:rt1|ro1|ngo)_[\w.-]+|ngk_\w+/g;
 
 /** Bounds text that a client chose, and drops any token that it put there. */
 function clientText(text: string): string {

@@ -1,15 +1,17 @@
-import dns from 'node:dns';
+import { Resolver } from 'node:dns/promises';
 import { describe, expect, jest, test } from '@jest/globals';
 import fc from 'fast-check';
-import { isPublicAddress, publicFetch, publicLookup } from '../../../libs/auth/src/features/oauth/public-fetch.js';
-import { isListed, redirectProblem, withParameters } from '../../../libs/auth/src/features/oauth/redirects.js';
-import { later } from '../../support/tools.js';
+import { isPublicAddress, publicFetch, publicLookup } from './public-fetch.js';
+import { isListed, redirectProblem, withParameters } from './redirects.js';
+import { later } from '../../../../../test/support/tools.js';
 
 function resolveTo(...addresses: string[]) {
-  const found = addresses.map((address) => ({ address, family: address.includes(':') ? 6 : 4 }));
-  const stub = jest.spyOn(dns, 'lookup').mockImplementation(((_: string, __: object, done: any) =>
-    done(null, found)) as any);
-  later(() => stub.mockRestore());
+  const [stub] = (['resolve4', 'resolve6'] as const).map((method) => {
+    const found = addresses.filter((address) => address.includes(':') === (method === 'resolve6'));
+    const spy = jest.spyOn(Resolver.prototype, method).mockResolvedValue(found as any);
+    later(() => spy.mockRestore());
+    return spy;
+  });
   return stub;
 }
 
@@ -28,25 +30,38 @@ describe("fetching a client's document", () => {
       new Promise((done) => publicLookup('editor.example', { all: true }, (...args) => done(args)));
     resolveTo(PUBLIC[0]);
     expect(await lookUp()).toEqual([null, [{ address: PUBLIC[0], family: 4 }]]);
-    resolveTo(PUBLIC[0], '10.0.0.1');
+    resolveTo(PUBLIC[0], 'fc00::1');
     expect(await lookUp()).toEqual([expect.any(Error), []]);
   });
 
   test('stops before it connects', async () => {
     const stub = resolveTo('127.0.0.1');
     const init = { headers: {}, signal: new AbortController().signal } as any;
-    await expect(publicFetch(new URL('https://editor.example/c') as any, init)).rejects.toThrow('not public');
+    await expect(publicFetch(new URL('https://editor.example/c') as any, init)).rejects.toThrow(
+      'not public',
+    );
     expect(stub).toHaveBeenCalledTimes(1);
   });
 });
 
 describe('redirect URIs', () => {
-  const LISTED = ['https://editor.example/back', 'http://localhost/back?a=1', 'http://127.0.0.1:80/', 'app://x'];
+  const LISTED = [
+    'https://editor.example/back',
+    'http://localhost/back?a=1',
+    'http://127.0.0.1:80/',
+    'app://x',
+  ];
   const pieces = fc.constantFrom(...'@ : / \\ ? # . .. % 0 :1 :99999 evil.example \t é'.split(' '));
   const changed = fc
-    .tuple(fc.constantFrom(...LISTED), fc.array(fc.tuple(fc.nat(30), fc.nat(2), pieces), { maxLength: 3 }))
+    .tuple(
+      fc.constantFrom(...LISTED),
+      fc.array(fc.tuple(fc.nat(30), fc.nat(2), pieces), { maxLength: 3 }),
+    )
     .map(([uri, edits]) =>
-      edits.reduce((text, [at, cut, piece]) => text.slice(0, at) + piece + text.slice(at + cut), uri),
+      edits.reduce(
+        (text, [at, cut, piece]) => text.slice(0, at) + piece + text.slice(at + cut),
+        uri,
+      ),
     );
 
   test('whatever matches leads a browser to a listed address, but for a loopback port', () => {
@@ -56,7 +71,10 @@ describe('redirect URIs', () => {
       return url.href;
     };
     fc.assert(
-      fc.property(changed, (uri) => !isListed(uri, LISTED) || LISTED.map(placeOf).includes(placeOf(uri))),
+      fc.property(
+        changed,
+        (uri) => !isListed(uri, LISTED) || LISTED.map(placeOf).includes(placeOf(uri)),
+      ),
       { numRuns: 5000 },
     );
     expect(isListed('http://localhost:5/back?a=1', LISTED)).toBe(true);
@@ -83,5 +101,6 @@ describe('redirect URIs', () => {
     'https://a.example/#x',
     'https://a.example@b.example/',
     '/back',
+    'https:/editor.example/../go',
   ])('%j is refused', (uri) => expect(redirectProblem(uri)).toBeDefined());
 });
