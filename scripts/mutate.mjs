@@ -16,8 +16,9 @@ import { FEATURES } from './features.mjs';
 import { instrument } from './mutants.mjs';
 import { scratchFolder } from './shell.mjs';
 
-const GUARDS = ['src/guards/', 'http/parsers', 'test/guards/[^/]+$', 'test/transports/'];
-const TOKENS = ['src/(tokens|sessions|monitoring)/', 'cookies.e2e', 'step-up.e2e'];
+const OAUTH = 'features/oauth/';
+const GUARDS = ['src/guards/', 'http/parsers', 'test/guards/[^/]+$', 'test/transports/', OAUTH];
+const TOKENS = ['src/(tokens|sessions|monitoring)/', 'cookies.e2e', 'step-up.e2e', OAUTH];
 const ACCOUNTS = ['src/(accounts|features)/', 'test/accounts/', 'test/features/(?!pages/)'];
 /** The tests for each folder. */
 const SUITES = {
@@ -28,6 +29,7 @@ const SUITES = {
   ...Object.fromEntries(
     FEATURES.map((name) => [`features/${name}`, [`features/${name}/`, 'test/accounts/']]),
   ),
+  'features/oauth': [OAUTH],
 };
 
 const cwd = scratchFolder();

@@ -50,11 +50,15 @@ function admits(plan: AppPlan, handler: AppPlan['handlers'][0], caller: keyof ty
   // A strategy's validate() runs for our rules too. A guard of the app's own runs only where it is put.
   const isAppAsked =
     plan.recipe && (/strategy|Provider/.test(plan.door) || handler.guard.startsWith('AuthGuard'));
-  // Outside HTTP, Nest itself drops the guards of a method that a constructor has bound. Start-up warns.
-  const isDropped = plan.bindsMethods && plan.transport === 'rpc' && !/strategy|Provider/.test(plan.door);
+  // Nest itself drops the guards of a method that a constructor binds, and in these two places they
+  // cannot be put back. A token is still asked for.
+  const isUnreachable =
+    plan.transport === 'rpc' || (plan.transport === 'http' && plan.isRequestScoped);
+  const isDropped = plan.bindsMethods && isUnreachable && !/strategy|Provider/.test(plan.door);
   const isBeside =
     plan.door === 'a guard beside a strategy' && !handler.guard.startsWith('AuthGuard');
-  if (caller === 'deleted' && (plan.hook !== 'none' || (isAppAsked && !isBeside && !isDropped))) return false;
+  if (caller === 'deleted' && (plan.hook !== 'none' || (isAppAsked && !isBeside && !isDropped)))
+    return false;
   return Object.keys(needs).length === 0 || caller === 'admin' || caller === 'deleted';
 }
 

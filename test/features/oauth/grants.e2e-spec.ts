@@ -130,7 +130,7 @@ describe("a grant has no more than its scopes and its user's rights", () => {
       const { body } = await app
         .post('/auth/step-up', { password: PASSWORD }, accessToken)
         .expect(200);
-      return { ...person, token: body.accessToken };
+      return { ...person, token: body.access_token };
     }
     const first = await app.connect(await loginWith({ roles: [] }));
     const { body } = await app.refresh(first.refresh_token);

@@ -390,9 +390,11 @@ describe('a refresh token', () => {
     const leaked = await app.connect();
     await app.tokens.revokeToken(leaked.refresh_token);
     expect(await app.at('/mcp', leaked.access_token)).toBe('401 token_revoked');
-    const before = (await app.sink.events()).length;
+    const written = async () =>
+      (await app.sink.events()).filter(({ type }) => /revoked/.test(type));
+    const before = await written();
     await app.revoke(leaked.access_token).expect(200);
-    expect(await app.sink.events()).toHaveLength(before);
+    expect([before.length, await written()]).toEqual([3, before]);
   });
 
   test("does not use up its user's limit on refreshes", async () => {

@@ -87,7 +87,7 @@ export function followReplacedMethods(modules: ModulesContainer): void {
     nameHandler(replacement, name);
     // Other transports have read their handlers by now.
     if (transport !== 'http') {
-      if (guardsOn(callback).length > guardsOn(replacement).length)
+      if (transport === 'rpc' && guardsOn(callback).length > guardsOn(replacement).length)
         new Logger('AuthModule').warn(
           `${owner.name}.${name} is bound or replaced on its instance, so Nest runs none of its @UseGuards. A token is still asked for, but whatever else those guards check is not. Leave the method as it is.`,
         );
