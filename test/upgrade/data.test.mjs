@@ -1,5 +1,6 @@
 // Each release's stores beside today's indexes, records and copies.
 import assert from 'node:assert/strict';
+import { createHash } from 'node:crypto';
 import { join } from 'node:path';
 import { test } from 'node:test';
 import { scratchFolder } from '../../scripts/shell.mjs';
@@ -118,4 +119,66 @@ for (const [name, start] of Object.entries(STORES))
     assert.deepEqual(await keys.list(bob), []);
     const again = (await open(TODAY, organizations())).openFeatures.service(OrganizationService);
     assert.equal((await again.membership(id, bob)).role, 'member');
+  });
+
+for (const { version, name, start } of CASES)
+  test(`${version} on ${name} takes nothing of an OAuth grant for a login, and ends it with its user's sessions`, async (t) => {
+    const [server, cores] = [await start(), []];
+    t.after(async () => {
+      await Promise.all(cores.map((core) => core.close()));
+      await server.remove?.();
+    });
+    const env = {
+      JWT_SECRET: 'k'.repeat(32),
+      AUTH_STORE_URL: server.url,
+      AUTH_STORE_TIMEOUT: '20s',
+    };
+    async function open(folder, more = {}, options = {}) {
+      const { configure } = await load(folder, 'module/configuration.js');
+      const { openServices } = await load(folder, 'module/core-services.js');
+      const read = (setting) => ({ ...env, ...more })[setting];
+      cores.push(await openServices(configure(read, { ...options, audit: { sinks: [] } }, '')));
+      return cores.at(-1);
+    }
+    const { oauth, OAuthService } = await load(TODAY, 'features/oauth/index.js');
+    const { pages } = await load(TODAY, 'features/pages/index.js');
+    const feature = oauth({
+      resources: [{ path: '/mcp', scopes: ['read'] }],
+      clients: [{ id: 'editor', name: 'Editor', redirectUris: ['https://editor.example/'] }],
+    });
+    const today = await open(
+      TODAY,
+      { AUTH_PUBLIC_URL: 'https://shop.example', AUTH_COOKIES: 'all' },
+      { routes: true, features: [pages({ appName: 'Shop' }), feature] },
+    );
+    const { authorizations, consents, endpoint } = today.openFeatures.service(OAuthService).server;
+    const exchange = (fields) =>
+      endpoint.exchange(new URLSearchParams({ client_id: 'editor', ...fields }), undefined, {});
+
+    const { id } = await today.accounts.create({ email: 'ann@example.com', roles: ['admin'] });
+    const caller = await today.verifier.verify((await today.accounts.signIn(id)).accessToken);
+    const verifier = 'v'.repeat(43);
+    const query = new URLSearchParams({
+      client_id: 'editor',
+      response_type: 'code',
+      code_challenge: createHash('sha256').update(verifier).digest('base64url'),
+      code_challenge_method: 'S256',
+    });
+    const request = new URL(await authorizations.begin(query, {})).searchParams.get('request');
+    const back = new URL(await consents.answer(caller, request, { allow: true }, {}));
+    const grant = await exchange({
+      grant_type: 'authorization_code',
+      code: back.searchParams.get('code'),
+      code_verifier: verifier,
+    });
+
+    const { tokens } = await open(RELEASED[version]);
+    for (const token of [grant.access_token, grant.refresh_token])
+      await assert.rejects(tokens.verify(token), { code: 'token_invalid' });
+    for (const token of [grant.refresh_token, grant.refresh_token.replace('ro1_', 'rt1_')])
+      await assert.rejects(tokens.refresh(token), { code: 'refresh_invalid' });
+    const refresh = ({ refresh_token }) => exchange({ grant_type: 'refresh_token', refresh_token });
+    const next = await refresh(grant);
+    await tokens.revokeUser(id);
+    await assert.rejects(refresh(next), { code: /^refresh_/ });
   });

@@ -1,12 +1,13 @@
-import { Controller, Get, Post, UseGuards } from '@nestjs/common';
-import { AuthGuard } from '@nestjs/passport';
+import { Controller, Get, Injectable, Post, Req, UseGuards } from '@nestjs/common';
+import { AuthGuard, PassportStrategy } from '@nestjs/passport';
 import { SubscribeMessage, WebSocketGateway } from '@nestjs/websockets';
 import { describe, expect, test } from '@jest/globals';
 import { Permissions, Public, Roles, RouteInventory, Scopes } from 'nest-gatehouse';
 import { oauth, OAuthResource } from 'nest-gatehouse/oauth';
+import { ExtractJwt, Strategy } from 'passport-jwt';
 import { ADAPTERS, startApp } from '../../support/app.js';
 import { startProvider } from '../../support/issuer.js';
-import { captureLogs, sign } from '../../support/tools.js';
+import { captureLogs, SECRET, sign } from '../../support/tools.js';
 import { CALLBACK, ISSUER, MCP, OPTIONS, startServer, told } from './world.js';
 
 @Controller()
@@ -163,4 +164,36 @@ test('tokens open with an older data key, and not in another app that has the sa
   const answers = [];
   for (const more of others) answers.push(await (await start(more)).at('/mcp', token));
   expect(answers).toEqual(['200', '401 token_invalid', '401 token_invalid']);
+});
+
+test("with `recipe`, the app's own strategy and guards keep the audience too, and see no role", async () => {
+  @Injectable()
+  class JwtStrategy extends PassportStrategy(Strategy) {
+    constructor() {
+      super({ jwtFromRequest: ExtractJwt.fromAuthHeaderAsBearerToken(), secretOrKey: SECRET });
+    }
+    validate = ({ sub, roles }: any) => ({ id: sub, roles });
+  }
+  @Controller()
+  @UseGuards(AuthGuard('jwt'))
+  class Guarded {
+    @Get('mcp') @OAuthResource('/mcp') mcp(@Req() { user }: any) {
+      return user;
+    }
+    @Get('reports') reports() {}
+  }
+  const app = await startServer({
+    settings: { AUTH_COOKIES: 'refresh' },
+    options: { recipe: true },
+    controllers: [Guarded],
+    providers: [JwtStrategy],
+  });
+  const { access_token: token } = await app.connect();
+  expect((await app.get('/mcp', token).expect(200)).body).toEqual({ id: app.ann.id });
+  await app.get('/reports', token).expect(401);
+  await app.get('/reports', app.ann.token).expect(200);
+  const { headers } = await app.get('/mcp', app.ann.token).expect(401);
+  expect(headers['www-authenticate']).toContain('resource_metadata');
+  await app.revoke(token).expect(200);
+  await app.get('/mcp', token).expect(401);
 });
