@@ -48,7 +48,7 @@ export const ABILITY_ROUTES = {
   cancelInvitation: 'organizations/:id/invitations/:invitationId',
   acceptInvitation: 'organizations/invitations/accept',
   signUpInvited: 'organizations/invitations/sign-up',
-  consent: 'oauth/consent/:id',
+  consent: 'oauth/consent/:token',
   connectedApps: 'oauth/grants',
   disconnectApp: 'oauth/grants/:id',
 } as const;
