@@ -337,7 +337,7 @@ test('the last owner must hand over; a long list keeps its place; a key is limit
   await bob.see('The user is enabled.');
   await ann.page.reload();
   await ann.signIn(ANN);
-  await ann.heading('Your account');
+  await ann.heading('Account');
 
   // Tab would take 150 presses to get past the list.
   const click = ({ page }: Visitor, name: string) =>

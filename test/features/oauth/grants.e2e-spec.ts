@@ -141,7 +141,7 @@ describe("a grant has no more than its scopes and its user's rights", () => {
       .expect(403);
   });
 
-  test("a refresh reads the rights anew from an app's own table", async () => {
+  async function withOwnTable() {
     const rows: any = {
       ann: { id: 'ann', email: 'ann@example.com', roles: ['admin'], claims: { isAdmin: true } },
       bob: { id: 'bob', email: 'bob@example.com' },
@@ -151,7 +151,12 @@ describe("a grant has no more than its scopes and its user's rights", () => {
       findByLogin: async (email: string) => rows[email.split('@')[0]],
       setPasswordHash: async () => undefined,
     };
-    const app = await startServer({ options: { users, routes: {} } as any });
+    const secondFactor = { strict: true, requiredFor: ['root'] };
+    return { rows, app: await startServer({ options: { users, routes: {}, secondFactor } }) };
+  }
+
+  test("a refresh reads the rights anew from an app's own table", async () => {
+    const { app, rows } = await withOwnTable();
     const first = await app.connect();
     const { body: user } = await app.get('/mcp', first.access_token).expect(200);
     expect(user).toMatchObject({ id: 'ann', claims: { client_id: 'editor' } });
@@ -160,8 +165,21 @@ describe("a grant has no more than its scopes and its user's rights", () => {
     const { body: second } = await app.refresh(first.refresh_token).expect(200);
     expect(second.scope).toBe('read write');
     expect(await app.at('/mcp/staff-write', second.access_token)).toMatch(/^403/);
-    rows.ann.disabled = true;
-    expect(await told(app.refresh(second.refresh_token))).toBe('400 invalid_grant');
+  });
+
+  test.each([
+    ['is disabled', { disabled: true }],
+    ['has none of its scopes', { roles: [] }],
+    ['has moved to another tenant', { tenant: 'two' }],
+    ['has a role that needs a second factor', { roles: ['admin', 'root'] }],
+  ])('a refresh ends it if the user now %s', async (_, change) => {
+    const { app, rows } = await withOwnTable();
+    const grant = await app.connect(app.ann, { scope: 'note:purge' });
+    Object.assign(rows.ann, change);
+    expect(await told(app.refresh(grant.refresh_token, { scope: 'note:purge' }))).toBe(
+      '400 invalid_grant',
+    );
+    expect(await app.at('/mcp', grant.access_token)).toBe('401 token_revoked');
   });
 });
 

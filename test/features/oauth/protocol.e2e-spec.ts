@@ -1,4 +1,5 @@
 // The refusals follow OWASP ASVS 5.0 (10.4 and 10.7) and RFC 9700; each test names its item.
+import { createHash } from 'node:crypto';
 import { describe, expect, test } from '@jest/globals';
 import { sessionIdOf } from '../../../libs/auth/src/sessions/refresh-token.js';
 import { ADAPTERS } from '../../support/app.js';
@@ -82,6 +83,7 @@ describe('an authorization request', () => {
       'http://localhost:51000/other',
       'http://localhost:1@evil.example/callback',
       'http://127.0.0.1:51000/callback',
+      'http://localhost:99999/callback',
       [CALLBACK, 'https://evil.example'],
       undefined,
     ]) {
@@ -111,6 +113,8 @@ describe('an authorization request', () => {
       [{ response_type: 'code id_token' }, 'unsupported_response_type'],
       [{ response_mode: 'fragment' }, 'invalid_request'],
       [{ request_uri: 'https://editor.example/r' }, 'invalid_request'],
+      [{ request: 'signed' }, 'invalid_request'],
+      [{ client_id: 'robot', resource: FILES }, 'invalid_scope'],
       [{ code_challenge: undefined }, 'invalid_request'],
       [{ code_challenge: 'short' }, 'invalid_request'],
       [{ code_challenge_method: undefined }, 'invalid_request'],
@@ -131,6 +135,14 @@ describe('an authorization request', () => {
       ]);
     }
     await app.authorize({ state: 's'.repeat(2049) }).expect(400);
+  });
+
+  test('needs no state, nor a redirect URI if the client has only one', async () => {
+    const app = await startServer();
+    const bare = { client_id: 'robot', redirect_uri: undefined };
+    const back = await app.allow(app.ann, { ...bare, state: undefined });
+    expect(Object.keys(answerIn(back))).toEqual(['code', 'iss']);
+    await app.redeem(answerIn(back).code, { ...bare, client_secret: CLIENT_SECRET }).expect(200);
   });
 
   test('is throttled for each address', async () => {
@@ -174,7 +186,13 @@ describe('consent (10.7.1, 10.7.2)', () => {
     await answer({ allow: true }).expect(400);
 
     const raced = await app.ask();
-    const both = await Promise.all([1, 2].map(() => answer({ allow: true }, raced)));
+    let other: any;
+    app.faults.before = async (name) => {
+      if (name !== 'take') return;
+      app.faults.before = undefined;
+      other = await answer({ allow: true }, raced);
+    };
+    const both = [await answer({ allow: true }, raced), other];
     expect(both.map(({ status }) => status).sort()).toEqual([200, 400]);
     expect(
       (await app.connect(app.ann, { scope: 'read write' }, ['write', 'note:purge'])).scope,
@@ -282,6 +300,10 @@ describe('a code', () => {
     ])
       expect([fields, await told(app.redeem(code, fields))]).toEqual([fields, '400 invalid_grant']);
     expect(await told(app.redeem(code, { resource: FILES }))).toBe('400 invalid_target');
+    const weak = await app.code(app.ann, {
+      code_challenge: createHash('sha256').update('short').digest('base64url'),
+    });
+    await app.redeem(weak, { code_verifier: 'short' }).expect(400);
     await app.redeem(code, { resource: 'https://SHOP.example/mcp/' }).expect(200);
   });
 

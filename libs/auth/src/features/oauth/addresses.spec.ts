@@ -78,6 +78,7 @@ describe('redirect URIs', () => {
       { numRuns: 5000 },
     );
     expect(isListed('http://localhost:5/back?a=1', LISTED)).toBe(true);
+    expect(redirectProblem('com.example.app:/back')).toBeUndefined();
   });
 
   test('any state comes back whole, and adds no parameter', () => {
@@ -101,6 +102,7 @@ describe('redirect URIs', () => {
     'https://a.example/#x',
     'https://a.example@b.example/',
     '/back',
+    'https://:secret@a.example/',
     'https:/editor.example/../go',
   ])('%j is refused', (uri) => expect(redirectProblem(uri)).toBeDefined());
 });
