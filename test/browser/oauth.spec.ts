@@ -419,11 +419,16 @@ test("the reference app's tool lists the notes of the user who connected it", as
       headers,
       body: JSON.stringify(body),
     });
-    return response.json();
+    expect(response.ok).toBe(true);
+    return response.status === 204 ? undefined : response.json();
   }
   for (const email of [ANN, 'bob@example.com']) {
     const { access_token } = await post('/auth/register', { email, password: PASSWORD });
     await post('/notes', { text: `A note of ${email}` }, access_token);
+    if (email !== ANN) continue;
+    // The app lets only a verified address connect anything.
+    const [, token] = await until(() => /verify-email#token=(\S+)\s/.exec(output()));
+    await post('/auth/email/verify', { token }, access_token);
   }
   const [, site] = await until(() => /(http:\S+)\/mcp/.exec(output()));
   const context = await newContext();
