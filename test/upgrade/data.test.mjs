@@ -135,7 +135,10 @@ for (const { version, name, start } of CASES)
     };
     async function open(folder, more = {}, options = {}) {
       const { configure } = await load(folder, 'module/configuration.js');
-      const { openServices } = await load(folder, 'module/core-services.js');
+      const { Core, openServices = Core.open } = await load(
+        folder,
+        folder === RELEASED['0.1.0'] ? 'module/core.js' : 'module/core-services.js',
+      );
       const read = (setting) => ({ ...env, ...more })[setting];
       cores.push(await openServices(configure(read, { ...options, audit: { sinks: [] } }, '')));
       return cores.at(-1);

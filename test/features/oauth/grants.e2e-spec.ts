@@ -16,7 +16,7 @@ describe.each(ADAPTERS)('on %s', (adapter) => {
     const { key } = (await app.post('/auth/api-keys', { name: 'ci' }, app.ann.token)).body;
     const forged = await app.token({ id: app.ann.id, claims: { scope: 'read' } });
     // Twice: the second time, each token is cached.
-    for (const _ of [1, 2]) {
+    for (let round = 0; round < 2; round++) {
       expect([await app.at('/mcp', token), await app.at('/mcp/stock', token)]).toEqual([
         '200',
         '200',

@@ -50,7 +50,8 @@ describe.each(ADAPTERS)('with an outside issuer, on %s', (adapter) => {
       await app.token({ claims: { scope: 'read' } }),
       await sign({ aud: MCP, scope: 'read' }),
     ];
-    for (const _ of ['new', 'cached'])
+    // The second time, each token is cached.
+    for (let round = 0; round < 2; round++)
       expect(await Promise.all(tokens.map(reach))).toEqual([
         '200 200 401 401',
         '401 401 200 200',
@@ -107,6 +108,13 @@ describe('start-up stops', () => {
     const feature = { resources: [{ path: '/api/mcp', scopes: ['read'] }] };
     await expect(startServer({ prefix: '/api', feature, controllers: [Half] })).rejects.toThrow(
       "Half.call is at the path of an OAuth resource, and needs @OAuthResource('/api/mcp')",
+    );
+  });
+
+  test('when a route of the flow is left out', async () => {
+    const routes = { except: ['oauth/grants'] };
+    await expect(startServer({ options: { routes } })).rejects.toThrow(
+      'needs the routes oauth/grants',
     );
   });
 

@@ -60,6 +60,16 @@ const SCOPE = /^[!#-[\]-~]{1,100}$/;
 /** What clients ask for out of habit. A grant always has a refresh token, and never an ID token. */
 const RESERVED = ['offline_access', 'openid'];
 
+/** Without these a user could not connect an app, or not disconnect it. */
+const NEEDED_ROUTES = [
+  'authorize',
+  'token',
+  'revoke',
+  'consent/:token',
+  'grants',
+  'grants/:id',
+].map((name) => `oauth/${name}`);
+
 const isText = (value: unknown): value is string =>
   typeof value === 'string' && value.trim() !== '';
 const isTexts = (value: unknown): value is string[] =>
@@ -111,6 +121,12 @@ export function readSettings(options: unknown, reader: OptionReader, app: App): 
     reader.problem(
       'oauth()',
       `needs pages() in features, for the login and the consent page. Or give an entry of "issuers" the audience ${quote(own[0]?.id)}.`,
+    );
+  const lacked = NEEDED_ROUTES.filter((route) => !app.hasRoute(route));
+  if (own.length > 0 && lacked.length > 0)
+    reader.problem(
+      'oauth()',
+      `needs the routes ${lacked.join(', ')}. Turn "routes" on, and do not leave them out.`,
     );
   if (own.length === 0 && resources.length > 0 && (listed.length > 0 || registration))
     reader.problem(

@@ -9,9 +9,8 @@ import {
 import { map, Observable } from 'rxjs';
 import { AuthError } from '../../common/auth-error.js';
 import { andThen, isRecord, type MaybePromise } from '../../common/values.js';
-import { invocationOf } from '../../guards/execution-context.js';
 import { LiveConnections } from '../../guards/live-connections.js';
-import { metRules } from '../../guards/rules/members.js';
+import { metRulesOf } from '../../guards/rules/members.js';
 import type { VerifiedToken } from '../../tokens/verified-token.js';
 import { type Watch, watchingRooms } from '../../transports/rooms.js';
 import { isIoSocket } from '../../transports/sockets.js';
@@ -28,7 +27,7 @@ export class MemberStreamInterceptor implements NestInterceptor {
 
   intercept(context: ExecutionContext, next: CallHandler): Observable<unknown> {
     const { live } = this;
-    const admitted = metRules.get(invocationOf(context) ?? context);
+    const admitted = metRulesOf(context);
     if (!admitted || !live) return next.handle();
     const { call, met } = admitted;
     const token = call.verified as VerifiedToken;
