@@ -1,10 +1,13 @@
 // What @Member costs, and better-auth's check of a member beside it, on Fastify and one PostgreSQL server.
+import { setTimeout as sleep } from 'node:timers/promises';
 import { FOLDER, version } from './better-auth-install.mjs';
 import { race, requests, shareWithError, spawnContender, WARM_UP } from './http.mjs';
 import { heading, median, newKeys, save, spread, table, whole, withStore } from './shared.mjs';
 
 /** Equal processes differ by more than the rule costs, so each side has several. */
 const PROCESSES = 4;
+/** What is read within 30 seconds of a change is read once more. That is a cost of joining, not of a request. */
+const SETTLING = 31_000;
 
 async function compare(AUTH_STORE_URL) {
   const common = { ...newKeys('HS256').settings, JWT_EXPIRES_IN: '1h', AUTH_STORE_URL, FOLDER };
@@ -27,7 +30,9 @@ async function compare(AUTH_STORE_URL) {
   const pairs = Array.from({ length: 2 * PROCESSES }, (_, index) =>
     start('gatehouse members', { MEMBERS: 500, HAS_RULE: index % 2 === 1 }),
   );
-  const rates = await measure(await Promise.all(pairs), 12);
+  const servers = await Promise.all(pairs);
+  await sleep(SETTLING);
+  const rates = await measure(servers, 12);
   const [plain, member] = [0, 1].map((side) => {
     const ofSide = rates.filter((_, index) => index % 2 === side);
     return ofSide[0].map(

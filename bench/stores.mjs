@@ -64,7 +64,7 @@ const PARTS = {
       "a page of 50 of the user's organizations",
       "the user's first `@Member` check",
     ],
-    () => rows([...durable, 'memory'], memberScale),
+    () => rows(durable, memberScale),
   ],
   removals: [
     'From the call on one instance to refusal on another, median / p99 in ms',

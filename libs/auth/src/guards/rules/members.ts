@@ -71,7 +71,7 @@ export function organizationIdIn(
   return typeof value === 'number' ? toUserId(value) : undefined;
 }
 
-/** By `invocationOf`. An HTTP request has one handler, so its call keeps them, which is much cheaper. */
+/** By `invocationOf`. An HTTP request has one handler, so its call keeps them. */
 const elsewhere = new WeakMap<object, { call: Call; met: readonly MetRule[] }>();
 
 export function keepMetRules(context: ExecutionContext, call: Call, met: readonly MetRule[]): void {
