@@ -290,7 +290,7 @@ const FACTORS: Record<string, Factor> = {
 };
 
 /** Features that start no session from a proof of their own. */
-const NO_WAY_IN = ['admin', 'api-keys', 'mail', 'pages'];
+const NO_WAY_IN = ['admin', 'api-keys', 'mail', 'oauth', 'organizations', 'pages'];
 
 /** Made in the table alone, as an app's own code would: no session or record is ended to help the gate. */
 const CHANGES = {
@@ -426,6 +426,8 @@ test('nothing new starts a session or signs a token without the gate', () => {
     'accounts/login/impersonations.ts',
     'cli/mint.command.ts',
     'features/admin/impersonation.ts',
+    // Only for a login that is still live, and never with a login's tokens.
+    'sessions/delegations.ts',
     'sessions/refresh.ts',
     'sessions/service-tokens.ts',
     'sessions/session-tokens.ts',

@@ -8,6 +8,8 @@ import { admin } from 'nest-gatehouse/admin';
 import { apiKeys } from 'nest-gatehouse/api-keys';
 import { mail } from 'nest-gatehouse/mail';
 import { mailLogin } from 'nest-gatehouse/mail-login';
+import { oauth } from 'nest-gatehouse/oauth';
+import { organizations } from 'nest-gatehouse/organizations';
 import { pages } from 'nest-gatehouse/pages';
 import { passkeys } from 'nest-gatehouse/passkeys';
 import { oidc, social, type SocialProfile } from 'nest-gatehouse/social';
@@ -54,6 +56,8 @@ export async function useFeatures(email: string) {
     apiKeys(),
     pages({ appName: 'Shop' }),
     admin({ role: 'admin' }),
+    organizations(),
+    oauth({ resources: [{ path: '/mcp', scopes: ['notes:read'] }] }),
     social({
       providers: [oidc({ name: 'test', issuer, clientId, clientSecret })],
       baseUrl: () => url,
@@ -81,6 +85,9 @@ export async function useFeatures(email: string) {
     assert.ok((await call('admin/users')).includes(email));
     assert.match(await call('ui/sign-in'), /<title>Shop/);
     assert.match(await call('ui/pages.js'), /page-data/);
+    assert.match(await call('organizations', { name: 'Acme' }), /"role":"owner"/);
+    assert.equal(await call('oauth/grants'), '{"grants":[]}');
+    assert.match(await call('../.well-known/oauth-protected-resource/mcp'), /notes:read/);
     await call('mail/start', { email });
   } finally {
     await app.close();

@@ -286,6 +286,9 @@ describe('Redis', () => {
       await redis(master, 'CLIENT', 'KILL', 'TYPE', 'replica');
       await lose();
       await master[fail]();
+      // Clients reconnect when Sentinel announces the switch, and one that is just starting would give up.
+      const named = () => redis(sentinel, 'SENTINEL', 'MASTER', 'main');
+      await until(async () => (await named()).includes(`,port,${replica.port},`), 40_000);
       await check();
     },
   );
