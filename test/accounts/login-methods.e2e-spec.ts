@@ -4,6 +4,7 @@ import { expect, test } from '@jest/globals';
 import { Body, Controller, Post, Req, Res } from '@nestjs/common';
 import { AccountService, HttpSessionService, Public } from 'nest-gatehouse';
 import { mailLogin } from 'nest-gatehouse/mail-login';
+import { organizations } from 'nest-gatehouse/organizations';
 import { passkeys } from 'nest-gatehouse/passkeys';
 import { oidc, social } from 'nest-gatehouse/social';
 import {
@@ -44,7 +45,7 @@ async function start(requireVerifiedEmail: boolean) {
   later(() => provider.close());
   const { issuer, clientId, clientSecret } = provider;
   const unlimited =
-    'loginPerAddress signUpPerAddress mailPerAddress redeemPerAddress signInPerAddress';
+    'loginPerAddress signUpPerAddress mailPerAddress redeemPerAddress signInPerAddress invitationPerAddress';
   const app: Awaited<ReturnType<typeof startApp>> = await startApp('fastify', {
     controllers: [OwnLogin],
     settings: DATA_KEYS,
@@ -55,6 +56,7 @@ async function start(requireVerifiedEmail: boolean) {
       features: [
         totp({ issuer: 'Shop' }),
         mailLogin(),
+        organizations(),
         passkeys({ rpId: 'localhost', origins: [ORIGIN] }),
         social({
           providers: [oidc({ name: 'test', issuer, clientId, clientSecret })],
@@ -129,6 +131,18 @@ const WAYS: Record<string, Way> = {
       ({ post }, { email }) =>
       () =>
         post('/auth/login', { email, password: PASSWORD }),
+  },
+  'sign-up by invitation': {
+    calls: ['features/organizations/acceptance.ts'],
+    only: 'strangers',
+    async begin({ accounts, ok, mail, post }, { email }) {
+      const host = await accounts.create({ email: `host.${email}`, emailVerified: true });
+      const { accessToken } = await accounts.signIn(host.id);
+      const { id } = await ok('organizations', { name: 'Acme' }, accessToken);
+      await ok(`organizations/${id}/invitations`, { email, role: 'member' }, accessToken);
+      const { token } = await mail.next('invitation');
+      return () => post('/auth/organizations/invitations/sign-up', { token, password: PASSWORD });
+    },
   },
   'sign-up': {
     calls: [],
@@ -290,7 +304,7 @@ const FACTORS: Record<string, Factor> = {
 };
 
 /** Features that start no session from a proof of their own. */
-const NO_WAY_IN = ['admin', 'api-keys', 'mail', 'oauth', 'organizations', 'pages'];
+const NO_WAY_IN = ['admin', 'api-keys', 'mail', 'oauth', 'pages'];
 
 /** Made in the table alone, as an app's own code would: no session or record is ended to help the gate. */
 const CHANGES = {
