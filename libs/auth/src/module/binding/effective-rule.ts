@@ -42,7 +42,9 @@ export function accessByAll(guards: readonly object[], defaults: Defaults): Acce
 /** Also the app's guards that verify tokens by themselves. */
 function accessByAny(guards: readonly object[], defaults: Defaults): Access | undefined {
   const names = guards.map((guard) => defaults.ownGuards.get(guard)?.name ?? '');
-  return names.some((name) => /^(?!.*optional)./i.test(name)) ? 'required' : accessByAll(guards, defaults);
+  return names.some((name) => /^(?!.*optional)./i.test(name))
+    ? 'required'
+    : accessByAll(guards, defaults);
 }
 
 /** The recipe's `@Public()`, under whichever key the app gave it. */
@@ -91,5 +93,7 @@ export function ruleToEnforce(
   // Whether the app's own guard would have heeded this package's @Public() cannot be known.
   const lost = guardsOn(callback).filter((guard) => !isOurGuard(guard));
   const isOpened = declaredRule(owner, callback).access !== undefined;
-  return isOpened && accessByAny(lost, defaults) === 'required' ? { ...rule, access: 'required' } : rule;
+  return isOpened && accessByAny(lost, defaults) === 'required'
+    ? { ...rule, access: 'required' }
+    : rule;
 }
