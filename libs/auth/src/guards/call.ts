@@ -4,7 +4,6 @@ import type { AuthError } from '../common/auth-error.js';
 import type { Principal } from '../common/principal.js';
 import type { MaybePromise } from '../common/values.js';
 import { type VerifiedToken, withActor } from '../tokens/verified-token.js';
-import type { MetRule } from './rules/members.js';
 import type { ProtectedResource } from './rules/resources.js';
 
 export const CALL = Symbol.for('nest-gatehouse.call');
@@ -40,8 +39,6 @@ export abstract class Call {
   principal: Principal | undefined = undefined;
   /** At an OAuth resource: the user with all of their rights, of which `principal` has a part. */
   actsFor?: Principal;
-  /** The `@Member` rules that an HTTP request has passed. */
-  met?: readonly MetRule[];
   token: string | undefined = undefined;
   /** Once the token has passed, whatever the app's hooks then say. */
   proven: VerifiedToken | undefined = undefined;

@@ -5,7 +5,7 @@ import { type Client, type Clients, infoOf } from './clients.js';
 import { OAuthError, parameter, required } from './errors.js';
 import type { Settings } from './options.js';
 import { isListed, withParameters } from './redirects.js';
-import { resourceIn, scopesAskedIn, type Terms, wrongTarget } from './terms.js';
+import { resourceIn, scopesAskedIn, scopesOfferedTo, type Terms, wrongTarget } from './terms.js';
 
 export const REQUEST_KIND = 'oauth-request';
 /** Long enough to sign up and verify an address on the way. */
@@ -99,11 +99,10 @@ export class Authorizations {
     const wanted = resourceIn(query) ?? (own.length === 1 ? own[0]?.id : undefined);
     const resource = own.find(({ id }) => id === wanted);
     if (!resource) throw wrongTarget();
-    const allowed = resource.scopes.filter((scope) => client.scopes?.includes(scope) ?? true);
     return {
       client: infoOf(client),
       resource: resource.id,
-      scopes: scopesAskedIn(query, allowed),
+      scopes: scopesAskedIn(query, scopesOfferedTo(client, resource)),
       challenge,
     };
   }

@@ -2,7 +2,7 @@
 import type { Access } from '../kit/contracts.js';
 import { grantOf, type KnownUser, type Proof, scopesIn, type VerifiedToken } from '../kit/data.js';
 import { parseUrl } from '../kit/helpers.js';
-import type { ClientInfo } from './clients.js';
+import type { Client, ClientInfo } from './clients.js';
 import { OAuthError, parameter } from './errors.js';
 import type { Resource } from './options.js';
 
@@ -42,6 +42,14 @@ export function rightsOf(
     permissions: scopes.filter((scope) => !lacked.includes(scope)),
     scopes,
   };
+}
+
+/** Those of the resource's scopes that this client may have. */
+export function scopesOfferedTo(
+  client: Pick<Client, 'scopes'>,
+  resource: Resource | undefined,
+): string[] {
+  return (resource?.scopes ?? []).filter((scope) => client.scopes?.includes(scope) ?? true);
 }
 
 export function described(

@@ -6,7 +6,14 @@ import type { Clients } from './clients.js';
 import { type Code, CODE_KIND } from './consents.js';
 import { OAuthError, parameter, required } from './errors.js';
 import type { Settings } from './options.js';
-import { type Agreed, resourceIn, scopesAskedIn, type Terms, wrongTarget } from './terms.js';
+import {
+  type Agreed,
+  resourceIn,
+  scopesAskedIn,
+  scopesOfferedTo,
+  type Terms,
+  wrongTarget,
+} from './terms.js';
 
 type Caller = ReturnType<Clients['authenticate']>;
 type Issued = AccessToken & { refreshToken: string };
@@ -176,12 +183,8 @@ export class TokenEndpoint {
   ): (grant: Delegation<Agreed>, lifetime: number) => ReturnType<AccessTokens['draft']> {
     const { settings, tokens } = this.parts;
     return (grant, lifetime) => {
-      const offered = settings.own.find(({ id }) => id === grant.terms.resource)?.scopes ?? [];
-      return tokens.draft(
-        grant,
-        lifetime,
-        offered.filter((scope) => client.scopes?.includes(scope) ?? true),
-      );
+      const resource = settings.own.find(({ id }) => id === grant.terms.resource);
+      return tokens.draft(grant, lifetime, scopesOfferedTo(client, resource));
     };
   }
 }

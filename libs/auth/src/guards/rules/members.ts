@@ -3,8 +3,8 @@ import type { AuthError } from '../../common/auth-error.js';
 import { toUserId } from '../../common/principal.js';
 import { isRecord, type MaybePromise } from '../../common/values.js';
 import type { VerifiedToken } from '../../tokens/verified-token.js';
-import { CALL, type Call } from '../call.js';
-import { carrierOf, inputOf, invocationOf } from '../execution-context.js';
+import type { Call } from '../call.js';
+import { inputOf, invocationOf } from '../execution-context.js';
 
 /** One `@Member`. */
 export interface MemberRule {
@@ -71,24 +71,13 @@ export function organizationIdIn(
   return typeof value === 'number' ? toUserId(value) : undefined;
 }
 
-/** By `invocationOf`. An HTTP request has one handler, so its call keeps them. */
-const elsewhere = new WeakMap<object, { call: Call; met: readonly MetRule[] }>();
-
-export function keepMetRules(context: ExecutionContext, call: Call, met: readonly MetRule[]): void {
-  if (context.getType() === 'http') call.met = met;
-  else elsewhere.set(invocationOf(context) ?? context, { call, met });
-}
-
-export function metRulesOf(context: ExecutionContext): ReturnType<typeof elsewhere.get> {
-  if (context.getType() !== 'http') return elsewhere.get(invocationOf(context) ?? context);
-  const call = carrierOf(context)?.[CALL];
-  return call?.met && { call, met: call.met };
-}
+/** By `invocationOf`. */
+export const metRules = new WeakMap<object, { call: Call; met: readonly MetRule[] }>();
 
 /** The `Membership` that `@Member` found. With several on one handler, name the parameter of the one you mean. */
 export const CurrentMember: (param?: string) => ParameterDecorator = createParamDecorator(
   (param: string | undefined, context: ExecutionContext) => {
-    const met = metRulesOf(context)?.met ?? [];
+    const met = metRules.get(invocationOf(context) ?? context)?.met ?? [];
     const [first, ...others] = met.filter(
       ({ rule }) => param === undefined || rule.param === param,
     );

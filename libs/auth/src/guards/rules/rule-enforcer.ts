@@ -12,9 +12,9 @@ import { loadedResources } from './decorators.js';
 import {
   type CompiledMemberRule,
   compileMemberRule,
-  keepMetRules,
   type MemberRules,
   type MetRule,
+  metRules,
   organizationIdIn,
 } from './members.js';
 import type { Policies } from './policies.js';
@@ -141,7 +141,7 @@ export class RuleEnforcer {
   ): MaybePromise<true> {
     const rule = compiled.members?.[met.length];
     if (!rule) {
-      keepMetRules(context, call, met);
+      metRules.set(invocationOf(context) ?? context, { call, met });
       return this.conclude(context, call, compiled);
     }
     const { id } = call.principal as Principal;

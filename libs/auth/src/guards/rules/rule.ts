@@ -90,10 +90,7 @@ function override(outer: Rule, marks: readonly Rule[]): Rule {
   else if (inner.policies)
     rule.access = inner.access === 'public' || rule.access === 'optional' ? 'optional' : 'required';
   // Without its resource, a handler would accept logins in place of the resource's tokens.
-  if (outer.resources && rule.access !== 'public') {
-    rule.resources ??= outer.resources;
-    rule.access ??= 'required';
-  }
+  if (outer.resources && rule.access !== 'public') rule.resources ??= outer.resources;
   return rule;
 }
 

@@ -9,8 +9,9 @@ import {
 import { map, Observable } from 'rxjs';
 import { AuthError } from '../../common/auth-error.js';
 import { andThen, isRecord, type MaybePromise } from '../../common/values.js';
+import { invocationOf } from '../../guards/execution-context.js';
 import { LiveConnections } from '../../guards/live-connections.js';
-import { metRulesOf } from '../../guards/rules/members.js';
+import { metRules } from '../../guards/rules/members.js';
 import type { VerifiedToken } from '../../tokens/verified-token.js';
 import { type Watch, watchingRooms } from '../../transports/rooms.js';
 import { isIoSocket } from '../../transports/sockets.js';
@@ -27,7 +28,7 @@ export class MemberStreamInterceptor implements NestInterceptor {
 
   intercept(context: ExecutionContext, next: CallHandler): Observable<unknown> {
     const { live } = this;
-    const admitted = metRulesOf(context);
+    const admitted = metRules.get(invocationOf(context) ?? context);
     if (!admitted || !live) return next.handle();
     const { call, met } = admitted;
     const token = call.verified as VerifiedToken;
